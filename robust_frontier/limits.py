@@ -1,0 +1,24 @@
+"""Limits on the size of a request. docs/operations.md lists them for users."""
+
+MAX_ASSETS = 2_000
+MAX_DYNAMIC_ASSETS = 200
+MAX_PERIODS = 120
+MAX_POINTS = 2_000
+MAX_DYNAMIC_POINTS = 100
+MAX_RIVALS = 100
+MAX_GROUPS = 200
+MAX_NAME_LENGTH = 200
+
+# Entries of all distinct covariance matrices of one request together.
+MAX_COVARIANCE_ENTRIES = 25_000_000
+
+# Points times assets: the weights that one result holds.
+MAX_RESULT_WEIGHTS = 500_000
+
+# The tree's Newton matrix is dense, so its time grows with the cube of nodes × assets.
+MAX_TREE_VARIABLES = 4_000
+MAX_TREE_MODELS = 729
+MAX_TREE_REFINEMENT = 50
+
+MAX_BATCH_NUMBERS = 5_000_000
+MAX_SIMULATION_PATHS = 1_000_000

@@ -1,0 +1,1 @@
+"""A request as numbers: models of returns, ambiguity sets, costs and limits."""

@@ -1,0 +1,1 @@
+"""Policies: turning realised returns into trades, whichever method made the rule."""
