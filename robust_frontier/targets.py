@@ -1,10 +1,28 @@
-"""Targets at or past an end of the frontier."""
+"""Targets on a frontier, those at or past an end included."""
+
+from dataclasses import dataclass
+from typing import Literal
 
 from robust_frontier.errors import InfeasibleError
 from robust_frontier.model.solution import Solution, Solver
 
 # Targets this close to an end, as a share of the frontier's size, are that end: printed figures are rounded.
 _TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Target:
+    """A least worst-case return or a greatest worst-case risk, over the horizon."""
+
+    kind: Literal["return", "risk"]
+    value: float
+
+    def of(self, kind: Literal["return", "risk"]) -> float | None:
+        return self.value if self.kind == kind else None
+
+    def plan(self, solver: Solver) -> Solution:
+        """The best plan for this target. Raises `InfeasibleError` if it is out of reach."""
+        return (for_return if self.kind == "return" else for_risk)(solver, self.value)
 
 
 def _tolerance(solver: Solver) -> float:

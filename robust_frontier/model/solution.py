@@ -7,8 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from robust_frontier.arrays import Vector
+from robust_frontier.model.problem import Terms
 from robust_frontier.model.rule import Rule
-from robust_frontier.spec.result import Accuracy, MethodReport
+from robust_frontier.spec.result import Accuracy, MethodReport, SimplePlan
 
 EXACT = Accuracy(kind="exact", return_error=0.0, risk_error=0.0)
 
@@ -63,6 +64,17 @@ class Solution:
     solver: str
     risk_bound: float | None = None
     detail: str | None = None
+
+    def as_simple_plan(self, terms: Terms) -> SimplePlan:
+        figures = self.figures
+        return SimplePlan(
+            detail=self.detail,
+            worst_case_return=figures.worst_case_return,
+            worst_case_risk=figures.worst_case_risk,
+            nominal_return=figures.nominal.expected_return,
+            nominal_risk=figures.nominal.risk,
+            weights=terms.by_name(self.weights),
+        )
 
 
 class Solver(Protocol):

@@ -1,0 +1,51 @@
+"""Ids that come from what a request means, not from how it is spelt."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from robust_frontier.version import ALGORITHM_VERSION
+
+# Of a float's 52 fraction bits the last 12 are dropped, so that two routes to one number give one id.
+_DROPPED_BITS = np.uint64(12)
+_HALF = np.uint64(1 << 11)
+
+
+def content_id(*parts: Any) -> str:
+    """32 hex digits from `parts` and the algorithm's version. Parts nest: dataclasses, models, arrays, plain values."""
+    digest = hashlib.sha256()
+    for chunk in _chunks((ALGORITHM_VERSION, parts), {}):
+        digest.update(len(chunk).to_bytes(8, "little"))
+        digest.update(chunk)
+    return digest.hexdigest()[:32]
+
+
+def _chunks(value: Any, seen: dict[int, tuple[Any, bytes]]) -> Iterator[bytes]:
+    if isinstance(value, np.ndarray):
+        # Rivals share one covariance, which may be large. `seen` keeps the array alive, so that its id stays its own.
+        if id(value) not in seen:
+            seen[id(value)] = value, _array_digest(value)
+        yield seen[id(value)][1]
+    elif isinstance(value, BaseModel):
+        yield value.model_dump_json().encode()
+    elif is_dataclass(value):
+        yield type(value).__name__.encode()
+        yield from _chunks([getattr(value, field.name) for field in fields(value)], seen)
+    elif isinstance(value, list | tuple):
+        yield b"[%d" % len(value)
+        for item in value:
+            yield from _chunks(item, seen)
+    else:
+        yield ascii(value).encode()
+
+
+def _array_digest(values: np.ndarray) -> bytes:
+    digest = hashlib.sha256(repr(values.shape).encode())
+    distinct = values[:1] if values.ndim > 1 and (values == values[:1]).all() else values
+    bits = np.ascontiguousarray(distinct + 0.0, dtype="<f8").view("<u8")
+    digest.update(((bits + _HALF) >> _DROPPED_BITS).tobytes())
+    return digest.digest()

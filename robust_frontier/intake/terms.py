@@ -1,0 +1,113 @@
+"""Holdings, benchmark, costs and limits of a request."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from robust_frontier.arrays import Mask, Vector
+from robust_frontier.intake import per_asset
+from robust_frontier.intake.conflicts import require_feasible
+from robust_frontier.intake.per_asset import refuse, require_all
+from robust_frontier.model.costs import Costs
+from robust_frontier.model.mandate import Group, Mandate
+from robust_frontier.model.problem import Terms
+from robust_frontier.spec.base import Notice, PerAsset
+from robust_frontier.spec.request import ConstraintsSpec, CostsSpec, FrontierRequest
+
+_LARGEST_WEIGHT = 100.0
+_LARGEST_MONEY = 1e30
+# Benchmark weights printed with a few digits may miss 1 by this much.
+_PRINTING = 0.005
+
+
+def read_terms(
+    request: FrontierRequest, assets: tuple[str, ...], untradable: Sequence[str], warnings: list[Notice]
+) -> Terms:
+    tradable = ~per_asset.members(untradable, assets, ("market", "untradable"))
+    mandate = read_mandate(request.constraints, assets, tradable, request.periods)
+    costs = read_costs(request.costs, assets, warnings)
+    holdings, wealth = _holdings(request.holdings, assets, mandate)
+    benchmark = read_benchmark(request.benchmark, assets, warnings)
+    if holdings is None and request.periods == 1 and not (costs.free and mandate.max_turnover is None):
+        message = "without holdings the money is placed freely, so for one period costs and max_turnover change nothing"
+        warnings.append(Notice(code="no_holdings", message=message))
+    terms = Terms(assets, request.periods, costs, mandate, holdings, benchmark, wealth)
+    require_feasible(terms)
+    return terms
+
+
+def read_costs(spec: CostsSpec, assets: Sequence[str], warnings: list[Notice]) -> Costs:
+    rates = {side: per_asset.vector(getattr(spec, side), assets, ("costs", side)) for side in ("buy", "sell")}
+    for side, rate in rates.items():
+        rule = "a cost is at least 0 and below 1; write 0.1% as 0.001"
+        require_all((rate >= 0) & (rate < 1), rate, assets, ("costs", side), rule)
+        if rate.max() >= 0.1:
+            message = f"costs.{side} of {rate.max():g} is read as {rate.max():.0%} of each trade; write 0.1% as 0.001"
+            warnings.append(Notice(code="percent_units", message=message))
+    return Costs(rates["buy"], rates["sell"])
+
+
+def read_benchmark(spec: PerAsset | None, assets: Sequence[str], warnings: list[Notice]) -> Vector | None:
+    if spec is None:
+        return None
+    loc = ("benchmark",)
+    weights = per_asset.vector(spec, assets, loc, default=0.0)
+    require_all(weights >= 0, weights, assets, loc, "a benchmark weight is not negative")
+    total = float(np.minimum(weights, _LARGEST_MONEY).sum())
+    if abs(total - 1) > _PRINTING:
+        refuse(loc, f"its weights sum to {total:.6g}, but they must sum to 1")
+    if abs(total - 1) > 1e-9:
+        message = f"the benchmark's weights sum to {total:.6g}, and were scaled to sum to 1"
+        warnings.append(Notice(code="benchmark_scaled", message=message))
+    return weights / total
+
+
+def _holdings(spec: PerAsset | None, assets: Sequence[str], mandate: Mandate) -> tuple[Vector | None, float]:
+    if spec is None:
+        return None, 1.0
+    loc = ("holdings",)
+    money = per_asset.vector(spec, assets, loc, default=0.0)
+    require_all(np.abs(money) <= _LARGEST_MONEY, money, assets, loc, f"an amount is at most {_LARGEST_MONEY:g}")
+    rule = "a short position needs a negative constraints.min_weight, and one period"
+    require_all((money >= 0) | mandate.allows_shorts, money, assets, loc, rule)
+    wealth = float(money.sum())
+    if wealth < 1 / _LARGEST_MONEY or np.abs(money).sum() > _LARGEST_WEIGHT * wealth:
+        refuse(loc, f"they sum to {wealth:.6g}, which leaves nothing to invest; leave holdings out to place new money")
+    return money / wealth, wealth
+
+
+def read_mandate(spec: ConstraintsSpec, assets: Sequence[str], tradable: Mask, periods: int) -> Mandate:
+    if not tradable.any():
+        refuse(("market", "untradable"), "names every asset, so nothing can be held")
+    lower = _weight_limit(spec, "min_weight", -((spec.max_leverage or 1.0) - 1) / 2, assets) * tradable + 0.0
+    if periods > 1 and (lower < 0).any():
+        name = "max_leverage" if spec.min_weight is None else "min_weight"
+        refuse(("constraints", name), f"short positions are for one period only, and periods is {periods}")
+    most_long = 1.0 - np.minimum(lower, 0.0).sum()
+    if spec.max_leverage is not None:
+        most_long = min(most_long, (spec.max_leverage + 1) / 2)
+    upper = np.minimum(_weight_limit(spec, "max_weight", most_long, assets), most_long) * tradable + 0.0
+    per_asset.require_distinct([group.name for group in spec.groups], ("constraints", "groups"))
+    groups = []
+    for index, group in enumerate(spec.groups):
+        loc = ("constraints", "groups", index)
+        limits = [limit for limit in (group.min, group.max) if limit is not None]
+        if not limits:
+            refuse(loc, f"group '{group.name}' needs min, max or both")
+        if max(map(abs, limits)) > most_long:
+            refuse(loc, f"group '{group.name}' has a limit beyond all the wealth; write 40% as 0.4")
+        members = per_asset.members(group.assets, assets, (*loc, "assets"))
+        groups.append(Group(group.name, members, group.min, group.max))
+    leverage = spec.max_leverage if (lower < 0).any() else None
+    return Mandate(lower, upper, tuple(groups), spec.max_turnover, leverage)
+
+
+def _weight_limit(spec: ConstraintsSpec, name: str, default: float, assets: Sequence[str]) -> Vector:
+    value, loc = getattr(spec, name), ("constraints", name)
+    if value is None:
+        return np.full(len(assets), default)
+    limit = per_asset.vector(value, assets, loc)
+    may_borrow = spec.max_leverage is not None or (name == "min_weight" and (limit < 0).any()) or default > 1
+    largest = _LARGEST_WEIGHT if may_borrow else 1.0
+    require_all(np.abs(limit) <= largest, limit, assets, loc, f"a weight is at most {largest:g}; write 5% as 0.05")
+    return limit
