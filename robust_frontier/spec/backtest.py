@@ -1,0 +1,180 @@
+"""A backtest: strategies walked forward over a data set, and what came of them."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import ConfigDict, Field
+
+from robust_frontier.spec.base import Flag, Frequency, Name, Names, Number, Output, PerAsset, Spec, Whole
+from robust_frontier.spec.market import AmbiguitySpec, Estimator, HalfLife, IsoDate, NoAmbiguity
+from robust_frontier.spec.request import AutoMethod, ConstraintsSpec, CostsSpec, MethodSpec, Periods
+
+MAX_STRATEGIES = 20
+MAX_WINDOW = 10_000
+
+Window = Annotated[Whole, Field(ge=2, le=MAX_WINDOW)]
+Risk = Annotated[Number, Field(ge=0, le=1e3)]
+PlanEvery = Annotated[Whole, Field(ge=1, le=MAX_WINDOW)]
+RiskMatching = Literal["fixed_mix", "square_root"]
+EventCode = Literal["target_out_of_reach", "mandate_out_of_reach", "failed", "missing_return", "forced_sale", "ruined"]
+
+
+class StrategySpec(Spec):
+    """The highest worst-case return within a risk limit. With no ambiguity and one period it is Markowitz."""
+
+    name: Name
+    target_risk: Risk
+    """Most worst-case standard deviation a period."""
+    ambiguity: AmbiguitySpec = NoAmbiguity()
+    periods: Periods = 1
+    """The horizon of each plan. Within it the plan's policy trades, and nothing is solved."""
+    constraints: ConstraintsSpec = ConstraintsSpec()
+    method: MethodSpec = AutoMethod()
+    risk_matching: RiskMatching = "fixed_mix"
+    """The risk limit over several periods. `fixed_mix` is the paper's σ_H: the risk of the one-period
+    portfolio at `target_risk`, held as a fixed mix. `square_root` is `target_risk` × √periods."""
+    plan_every: PlanEvery | None = None
+    """Periods from one estimate and plan to the next. Default: `periods`, which only a one-period plan may outlast."""
+    track_benchmark: Flag = False
+    """Plan in excess of the benchmark, so that `target_risk` is a tracking error."""
+    estimator: Estimator | None = None
+    """Default: the backtest's."""
+    half_life: HalfLife | None = None
+
+
+class BacktestRequest(Spec):
+    """Estimate on a rolling window, plan, trade with costs, and record."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "dataset": "the id of a data set",
+                    "frequency": "monthly",
+                    "window": 36,
+                    "costs": {"buy": 0.001, "sell": 0.001},
+                    "strategies": [
+                        {"name": "Markowitz", "target_risk": 0.05},
+                        {
+                            "name": "robust",
+                            "target_risk": 0.05,
+                            "ambiguity": {"type": "budget", "budget": 0, "diameter": 1, "scale": "standard_error"},
+                        },
+                    ],
+                }
+            ]
+        }
+    )
+
+    dataset: Name
+    frequency: Frequency
+    window: Window
+    """Periods of history behind each estimate."""
+    strategies: Annotated[list[StrategySpec], Field(min_length=1, max_length=MAX_STRATEGIES)]
+    costs: CostsSpec = CostsSpec()
+    assets: Names | None = None
+    """Default: every column. A benchmark column left out here joins as untradable."""
+    untradable: Names | None = None
+    start: IsoDate | None = None
+    """The first period traded ends on or after this date; its window lies before. Default: as early as possible."""
+    end: IsoDate | None = None
+    """The last period traded ends on or before this date."""
+    estimator: Estimator = "auto"
+    half_life: HalfLife | None = None
+    """For `ewma`: the periods after which a return counts half."""
+    benchmark: PerAsset | None = None
+    """Weights that sum to 1, bought on the first date and held. It is shown as a baseline."""
+    risk_free: Annotated[Number, Field(gt=-1, le=1)] = 0.0
+    """Return a period that Sharpe ratios are measured from."""
+
+
+class Event(Output):
+    """Something that did not go as asked, in the period that ends on `date`."""
+
+    date: date
+    code: EventCode
+    message: str
+
+
+class PlanReport(Output):
+    """What one plan promised over its horizon, whose first period ends on `date`, and what came."""
+
+    date: date
+    target_risk: float
+    """The risk limit over the horizon."""
+    nominal_return: float
+    nominal_risk: float
+    worst_case_return: float
+    worst_case_risk: float
+    realised_return: float | None = None
+    """Null where the backtest ends before the horizon does."""
+
+
+class Statistics(Output):
+    """Net of costs, and per period unless named otherwise. A figure that is not defined is null."""
+
+    total_return: float
+    geometric_mean: float
+    volatility: float | None = None
+    sharpe_ratio: float | None = None
+    annual_return: float | None = None
+    annual_volatility: float | None = None
+    annual_sharpe_ratio: float | None = None
+    max_drawdown: float
+    """Largest fall from a peak, as a positive share of that peak."""
+    turnover: float
+    """Mean of purchases plus sales over wealth, on the dates after the first."""
+    costs: float
+    """All costs paid, per unit of initial wealth."""
+    tracking_error: float | None = None
+    """Standard deviation of the return less the benchmark's."""
+    horizon: int | None = None
+    """The periods that the promised and realised figures cover: the strategy's `periods`."""
+    promised_return: float | None = None
+    """Mean of the plans' worst-case returns."""
+    promised_risk: float | None = None
+    """Root mean square of the plans' worst-case risks."""
+    nominal_return: float | None = None
+    """As `promised_return`, were the estimates true."""
+    nominal_risk: float | None = None
+    realised_return: float | None = None
+    """Mean return over the same horizons."""
+    realised_risk: float | None = None
+    """Standard deviation of those returns."""
+    plans: int = 0
+    out_of_reach_dates: int = 0
+    """Plans whose risk limit or mandate could not be met, so that the nearest portfolio was taken."""
+    slack_dates: int = 0
+    """Plans whose highest return needed less risk than the limit allows."""
+    failed_dates: int = 0
+    """Dates with no plan, on which the holdings were kept."""
+
+
+class StrategyResult(Output):
+    """One track record. Lists run over the backtest's `dates`."""
+
+    name: str
+    weights: list[list[float]]
+    """[date][asset]: held during the period that ends on that date. Each row sums to 1."""
+    wealth: list[float]
+    """At the end of each period, from 1."""
+    costs: list[float]
+    """Paid at the start of each period, per unit of initial wealth."""
+    turnover: list[float]
+    """Purchases plus sales at the start of each period, over the wealth before them."""
+    statistics: Statistics
+    methods: list[str] = []
+    """The methods that made the plans."""
+    plans: list[PlanReport] = []
+    events: list[Event] = []
+
+
+class BacktestResult(Output):
+    assets: list[str]
+    frequency: Frequency
+    dates: list[date]
+    strategies: list[StrategyResult]
+    """Those asked for, in that order."""
+    baselines: list[StrategyResult]
+    """`equal weights`, and then `benchmark` if there is one."""
+    versions: dict[str, str]
