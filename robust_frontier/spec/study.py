@@ -23,7 +23,7 @@ class Study(Spec):
     market: MarketSpec
     window: Window
     """Periods of history behind each estimate."""
-    estimator: Literal["mean_only"] | Estimator = "mean_only"
+    estimator: Literal["mean_only", Estimator] = "mean_only"
     """`mean_only` is the paper's: sample means, with the true covariance."""
     half_life: HalfLife | None = None
     constraints: ConstraintsSpec = ConstraintsSpec()
