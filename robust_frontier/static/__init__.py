@@ -1,0 +1,1 @@
+"""One period: the paper's P1, P2 and P3."""

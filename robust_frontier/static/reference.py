@@ -1,0 +1,118 @@
+"""P3 in plain cvxpy: the readable statement of the model, the tests' oracle, and the fallback.
+
+With holdings x after the trade, wealth W = Σ x and active holdings a = x - benchmark:
+
+    return(x) = min over the ambiguity set of μ'a - cost
+    risk(x)   = max over the ambiguity set of √(a'Σa)
+    x = holdings + buy - sell,   W + cost = 1,   and the mandate holds for the weights x / W
+
+P1 and P2 are the cases of one model.
+"""
+
+import warnings
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+
+from robust_frontier.arrays import Vector
+from robust_frontier.errors import InfeasibleError, SolverError
+from robust_frontier.model.ambiguity import Box, BudgetFamily, Ellipsoid, Wasserstein
+from robust_frontier.model.returns import root
+from robust_frontier.static.figures import Judge
+from robust_frontier.static.pointwise import Goal
+
+_SETTINGS = {
+    "clarabel": [{"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol} for tol in (1e-10, 1e-8)],
+    "scs": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000}],
+}
+
+
+class ReferenceModel:
+    """A `pointwise.Model` solved by "clarabel" or "scs". Return and risk are in the units of the judge's scales."""
+
+    def __init__(self, judge: Judge, solver: str = "clarabel") -> None:
+        self.name = f"cvxpy/{solver}"
+        self._judge, self._solver, self._terms = judge, solver, judge.problem.terms
+        n_assets, benchmark = self._terms.n_assets, self._terms.benchmark
+        self._holdings = cp.Variable(n_assets)
+        self._buy, self._sell = cp.Variable(n_assets, nonneg=True), cp.Variable(n_assets, nonneg=True)
+        self._active = self._holdings if benchmark is None else self._holdings - benchmark
+        costs = self._terms.costs
+        self._cost = 0.0 if self._terms.holdings is None else costs.buy @ self._buy + costs.sell @ self._sell
+
+    def solve(self, goal: Goal, bound: float | None, directions: Vector | None) -> Vector:
+        constraints = self._trading(directions) + self._mandate()
+        if goal == "risk":
+            objective = cp.Minimize(self._risk)
+            constraints += [] if bound is None else [self._return >= bound / self._judge.return_scale]
+        else:
+            objective = cp.Maximize(self._return)
+            constraints += [] if bound is None else [self._risk <= bound / self._judge.risk_scale]
+        self._run(cp.Problem(objective, constraints))
+        return np.asarray(self._holdings.value)
+
+    @cached_property
+    def _deviations(self) -> list[cp.Expression]:
+        factors = [root(covariance) / self._judge.risk_scale for covariance in self._judge.covariances]
+        return [cp.norm(factor.T @ self._active) for factor in factors]
+
+    @cached_property
+    def _risk(self) -> cp.Expression:
+        risk, ambiguity = cp.max(cp.hstack(self._deviations)), self._judge.problem.ambiguity
+        if isinstance(ambiguity, Wasserstein):
+            return risk + ambiguity.radius / self._judge.risk_scale * cp.norm(self._active)
+        return risk
+
+    @cached_property
+    def _return(self) -> cp.Expression:
+        judge, active = self._judge, self._active
+        ambiguity, scale = judge.problem.ambiguity, judge.return_scale
+        mean = cp.min(judge.means / scale @ active) - self._cost / scale
+        if isinstance(ambiguity, BudgetFamily):
+            level = cp.Variable()
+            exposure = cp.multiply(ambiguity.shifts[0] / scale, active)
+            return mean - cp.norm1(exposure - level) - ambiguity.budget * cp.abs(level)
+        if isinstance(ambiguity, Box):
+            return mean - ambiguity.half_widths / scale @ cp.abs(active)
+        if isinstance(ambiguity, Ellipsoid):
+            return mean - ambiguity.radius * judge.risk_scale / scale * self._deviations[0]
+        if isinstance(ambiguity, Wasserstein):
+            return mean - ambiguity.radius / scale * cp.norm(active)
+        return mean
+
+    def _trading(self, directions: Vector | None) -> list[cp.Constraint]:
+        held, mandate, buy, sell = self._terms.holdings, self._terms.mandate, self._buy, self._sell
+        constraints = [cp.sum(self._holdings) + self._cost == 1]
+        if held is None:
+            return constraints
+        constraints += [self._holdings == held + buy - sell, sell <= np.maximum(held - np.minimum(mandate.lower, 0), 0)]
+        if mandate.max_turnover is not None:
+            constraints.append(cp.sum(buy + sell) <= mandate.max_turnover)
+        if directions is not None:
+            constraints.append(cp.multiply(directions < 0, buy) + cp.multiply(directions > 0, sell) == 0)
+        return constraints
+
+    def _mandate(self) -> list[cp.Constraint]:
+        mandate, holdings, wealth = self._terms.mandate, self._holdings, cp.Variable()
+        constraints = [cp.sum(holdings) == wealth, holdings >= mandate.lower * wealth]
+        constraints.append(holdings <= mandate.upper * wealth)
+        if mandate.groups:
+            rows, bounds = mandate.group_rows
+            constraints.append(rows @ holdings <= bounds * wealth)
+        if mandate.max_leverage is not None:
+            constraints.append(cp.norm1(holdings) <= mandate.max_leverage * wealth)
+        return constraints
+
+    def _run(self, program: cp.Problem) -> None:
+        for settings in _SETTINGS[self._solver]:
+            try:
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    program.solve(solver=self._solver.upper(), **settings)
+            except cp.SolverError:
+                continue
+            if program.status == cp.OPTIMAL:
+                return
+            if program.status == cp.INFEASIBLE:
+                raise InfeasibleError("no portfolio meets the limits")
+        raise SolverError(f"{self.name} ended with the status {program.status or 'failed'}")

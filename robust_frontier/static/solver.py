@@ -1,0 +1,109 @@
+"""The one-period frontier: the fastest engine that fits the problem, and a check of every answer."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Protocol
+
+from robust_frontier.arrays import Vector
+from robust_frontier.errors import InfeasibleError, SolverError
+from robust_frontier.model.ambiguity import Rivals
+from robust_frontier.model.problem import Problem
+from robust_frontier.model.solution import Figures, Solution
+from robust_frontier.policy.simple_rules import FixedMix
+from robust_frontier.spec.result import MethodReport
+from robust_frontier.static.cleaning import ROUND_OFF, breach
+from robust_frontier.static.figures import Judge
+from robust_frontier.static.pointwise import PointwiseFrontier
+
+# The most by which an answer may miss its target, as a share of the judge's scales.
+_MISS = 1e-6
+
+
+class Engine(Protocol):
+    """Clean weights (n_assets,) for the four questions of `model.solution.Solver`."""
+
+    name: str
+
+    def lowest_risk(self) -> Vector: ...
+
+    def highest_return(self) -> Vector: ...
+
+    def at_return(self, target: float) -> Vector: ...
+
+    def at_risk(self, target: float) -> Vector: ...
+
+
+def reference_engine(judge: Judge, solver: str = "clarabel") -> Engine:
+    """The plain cvxpy model."""
+    from robust_frontier.static.reference import ReferenceModel
+
+    return PointwiseFrontier(judge, ReferenceModel(judge, solver))
+
+
+def _engines(judge: Judge) -> Iterator[Engine]:
+    """The engines that fit, fastest first. Each is built only once those before it have failed."""
+    yield reference_engine(judge, "clarabel")
+    yield reference_engine(judge, "scs")
+
+
+class StaticSolver:
+    """A `model.solution.Solver` for the first period of `problem`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._judge = problem, Judge(problem)
+        self._built: list[Engine] = []
+        self._unbuilt = _engines(self._judge)
+
+    def lowest_risk(self) -> Solution:
+        return self._lowest_risk
+
+    def highest_return(self) -> Solution:
+        return self._highest_return
+
+    def at_return(self, target: float) -> Solution:
+        least = target - _MISS * self._judge.return_scale
+        return self._answer(lambda engine: engine.at_return(target), lambda found: found.worst_case_return >= least)
+
+    def at_risk(self, target: float) -> Solution:
+        most = target + _MISS * self._judge.risk_scale
+        return self._answer(lambda engine: engine.at_risk(target), lambda found: found.worst_case_risk <= most)
+
+    def report(self) -> MethodReport:
+        ambiguity = self._problem.ambiguity
+        if isinstance(ambiguity, Rivals):
+            return MethodReport(type="static", worst_case="enumerated", models=ambiguity.size)
+        return MethodReport(type="static", worst_case="closed_form")
+
+    @cached_property
+    def _lowest_risk(self) -> Solution:
+        return self._answer(lambda engine: engine.lowest_risk())
+
+    @cached_property
+    def _highest_return(self) -> Solution:
+        return self._answer(lambda engine: engine.highest_return())
+
+    def _answer(
+        self, ask: Callable[[Engine], Vector], meets_target: Callable[[Figures], bool] | None = None
+    ) -> Solution:
+        """The first engine's answer that keeps the mandate and, by figures computed afresh, meets the target."""
+        reasons = []
+        for engine in self._in_turn():
+            try:
+                weights = ask(engine)
+            except (InfeasibleError, SolverError) as error:
+                if meets_target is None and isinstance(error, InfeasibleError):
+                    raise
+                reasons.append(str(error))
+                continue
+            figures = self._judge.figures(weights)
+            valid = abs(weights.sum() - 1) <= 10 * ROUND_OFF and breach(self._problem.terms, weights) <= 10 * ROUND_OFF
+            if valid and (meets_target is None or meets_target(figures)):
+                return Solution(FixedMix(weights), weights, figures, engine.name)
+            reasons.append(f"the answer of {engine.name} missed {'its target' if valid else 'a limit'}")
+        raise SolverError("no solver reached an accurate answer: " + "; ".join(dict.fromkeys(reasons)))
+
+    def _in_turn(self) -> Iterator[Engine]:
+        yield from self._built
+        for engine in self._unbuilt:
+            self._built.append(engine)
+            yield engine
