@@ -1,0 +1,47 @@
+"""A policy in the user's terms."""
+
+from itertools import compress
+
+from robust_frontier.model.problem import Terms
+from robust_frontier.spec.base import Notice
+from robust_frontier.spec.policy import About, Constraints, CostRates, GroupLimits, PolicyDescription
+
+_OUTSIDE = Notice(
+    code="outside_support",
+    message="the returns are more extreme than any that the plan was made for, so it takes the weights of the "
+    "nearest that are not; consider solving again",
+)
+_EXCEEDED = Notice(
+    code="turnover_exceeded",
+    message="the limits on weights cannot be restored within max_turnover; they take priority, with as little "
+    "trading as they allow",
+)
+
+
+def trade_warnings(outside_support: bool, turnover_exceeded: bool) -> list[Notice]:
+    return [_OUTSIDE] * outside_support + [_EXCEEDED] * turnover_exceeded
+
+
+def describe(terms: Terms, kind: str, about: About) -> PolicyDescription:
+    mandate = terms.mandate
+    groups = [
+        GroupLimits(name=one.name, assets=list(compress(terms.assets, one.members)), min=one.lower, max=one.upper)
+        for one in mandate.groups
+    ]
+    return PolicyDescription(
+        **dict(about),
+        id=about.policy_id,
+        kind=kind,
+        assets=list(terms.assets),
+        periods=terms.periods,
+        holdings=None if terms.holdings is None else terms.by_name(terms.holdings * terms.wealth),
+        benchmark=None if terms.benchmark is None else terms.by_name(terms.benchmark),
+        costs=CostRates(buy=terms.by_name(terms.costs.buy), sell=terms.by_name(terms.costs.sell)),
+        constraints=Constraints(
+            min_weight=terms.by_name(mandate.lower),
+            max_weight=terms.by_name(mandate.upper),
+            max_turnover=mandate.max_turnover,
+            max_leverage=mandate.max_leverage,
+            groups=groups,
+        ),
+    )

@@ -1,0 +1,93 @@
+"""Realised returns, as callers give them: lists, objects by name, NumPy arrays or pandas tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from robust_frontier.arrays import Array, Matrix
+from robust_frontier.errors import Location, TooLargeError
+from robust_frontier.intake import per_asset
+from robust_frontier.intake.per_asset import refuse
+from robust_frontier.limits import MAX_BATCH_NUMBERS
+from robust_frontier.model.problem import Terms
+
+
+def returns_so_far(returns: Any, terms: Terms) -> Matrix:
+    """(k, n_assets) with k < periods."""
+    loc = ("returns",)
+    values = _table(returns, terms.assets, loc)
+    if len(values) >= terms.periods:
+        last = f"its last trades follow {terms.periods - 1} rows" if terms.periods > 1 else "it takes no rows"
+        refuse(loc, f"has {len(values)} rows, but the plan ends after {terms.periods} period(s), so {last}")
+    _require_possible(values, terms.assets, loc)
+    return values
+
+
+def whole_paths(paths: Any, terms: Terms) -> Array:
+    """(paths, periods, n_assets)"""
+    loc, shape = ("paths",), (terms.periods, terms.n_assets)
+    if not _is_list(paths) or not len(paths):
+        refuse(loc, "must be a list of at least one path, as [path][period][asset]")
+    if len(paths) * math.prod(shape) > MAX_BATCH_NUMBERS:
+        most = MAX_BATCH_NUMBERS // math.prod(shape)
+        message = f"{len(paths)} paths are past the limit of {MAX_BATCH_NUMBERS} numbers; send at most {most} at a time"
+        raise TooLargeError(message, loc)
+    values = _plain(paths, shape) if all(map(_is_list, paths)) else None
+    if values is None:
+        values = np.empty((len(paths), *shape))
+        for index, path in enumerate(paths):
+            rows = _table(path, terms.assets, (*loc, index))
+            if len(rows) != terms.periods:
+                refuse((*loc, index), f"has {len(rows)} rows, but a whole path has {terms.periods}, one a period")
+            values[index] = rows
+    _require_possible(values, terms.assets, loc)
+    return values
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _plain(values: Any, entry_shape: tuple[int, ...]) -> Array | None:
+    """`values` as one array, if they are nothing but numbers in that shape."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        return None
+    return array.astype(float, copy=False) if array.dtype.kind in "fiu" and array.shape[1:] == entry_shape else None
+
+
+def _table(rows: Any, assets: Sequence[str], loc: Location) -> Matrix:
+    if hasattr(rows, "columns"):
+        per_asset.require_distinct(list(rows.columns), loc)
+        rows = rows.to_dict("records")
+    if not _is_list(rows):
+        refuse(loc, "must be a list with one row of returns for each period")
+    # NumPy would read a pandas row by position, and not by its names.
+    values = _plain(rows, (len(assets),)) if all(map(_is_list, rows)) else None
+    if values is None:
+        values = np.array([_row(row, assets, (*loc, index)) for index, row in enumerate(rows)])
+    return values.reshape(len(rows), len(assets))
+
+
+def _row(row: Any, assets: Sequence[str], loc: Location) -> Array:
+    row = row.to_dict() if hasattr(row, "to_dict") else row
+    if isinstance(row, Mapping):
+        row = {str(name): value for name, value in row.items()}
+    elif not _is_list(row):
+        refuse(loc, "must be a row with one return for each asset; one period is written [[...]]")
+    for key, value in row.items() if isinstance(row, Mapping) else enumerate(row):
+        if not isinstance(value, float) and (isinstance(value, bool) or not isinstance(value, Real)):
+            refuse((*loc, key), "must be a number")
+    return per_asset.vector(row, assets, loc)
+
+
+def _require_possible(returns: Array, assets: Sequence[str], loc: Location) -> None:
+    if not returns.size or (returns.min() >= -1.0 and returns.max() < np.inf):
+        return
+    cell = tuple(np.argwhere(~((returns >= -1.0) & (returns < np.inf)))[0].tolist())
+    rule = "a return is a finite number of at least -1; write a loss of 5% as -0.05"
+    refuse((*loc, *cell), f"is {returns[cell]:.6g} for '{assets[cell[-1]]}', but {rule}")

@@ -1,0 +1,108 @@
+"""Which models a simulation runs under."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robust_frontier.arrays import Vector
+from robust_frontier.intake.moments import MomentReader
+from robust_frontier.intake.per_asset import listed, refuse
+from robust_frontier.model.ambiguity import Box, BudgetFamily, Ellipsoid, Rivals, Wasserstein
+from robust_frontier.model.problem import Problem
+from robust_frontier.model.returns import NOMINAL, ReturnModel
+from robust_frontier.policy.policy import Policy
+from robust_frontier.spec.base import Notice
+from robust_frontier.spec.policy import GivenModel
+
+_SIGNS = {"-": -1.0, "0": 0.0, "+": 1.0}
+
+
+def models_to_simulate(
+    policy: Policy, problem: Problem, choice: str | GivenModel | None, warnings: list[Notice]
+) -> list[ReturnModel]:
+    """The model of `choice`; with none, each rival, or a set's nominal model and its worst members."""
+    if isinstance(choice, GivenModel):
+        reader = MomentReader(problem.terms.assets, problem.terms.periods, warnings)
+        return [reader.model(choice.name, choice, ("model",), problem.nominal)]
+    ambiguity = problem.ambiguity
+    if isinstance(ambiguity, Rivals):
+        models = list(ambiguity.models)
+    elif isinstance(ambiguity, BudgetFamily):
+        models = [problem.nominal, *_worst_members(policy, ambiguity)]
+    else:
+        models = [problem.nominal, *_worst_of_set(policy, problem.nominal, ambiguity)]
+    if choice is None:
+        return _lognormal_only(models, warnings)
+    return _lognormal_only([_named(choice, models, problem)], warnings)
+
+
+def _named(name: str, models: list[ReturnModel], problem: Problem) -> ReturnModel:
+    known = {NOMINAL: problem.nominal} | {model.name: model for model in models}
+    family = problem.ambiguity
+    if isinstance(family, BudgetFamily) and (signs := _signs(name, family)) is not None:
+        return family.member(signs)
+    if name not in known:
+        choices = listed(list(known))
+        refuse(("model",), f"'{name}' is not a model of this policy; choose from {choices}, or give moments")
+    return known[name]
+
+
+def _signs(name: str | None, family: BudgetFamily) -> Vector | None:
+    """The inverse of `BudgetFamily.name`, or None for a name that no member has."""
+    prefix, _, letters = (name or "").partition(" ")
+    if prefix != "means" or len(letters) != family.shifts.shape[1] or not set(letters) <= set(_SIGNS):
+        return None
+    signs = np.array([_SIGNS[letter] for letter in letters])
+    return signs if abs(signs.sum()) <= family.budget else None
+
+
+def _active_holdings(policy: Policy, nominal: ReturnModel) -> list[Vector]:
+    """Each period's holdings less the benchmark's, along the path of the mean returns."""
+    growth, benchmark = 1.0 + nominal.means, policy.terms.benchmark
+    held = np.array([trades.after[0] for trades in policy.walk(growth[None])])
+    return list(held if benchmark is None else held - benchmark * np.cumprod(growth, axis=0) / growth)
+
+
+def _worst_members(policy: Policy, family: BudgetFamily) -> list[ReturnModel]:
+    """The members that the solver found worst, or else those that move the means most against and with the policy."""
+    if policy.about and policy.about.worst_return_model:
+        found = [_signs(name, family) for name in (policy.about.worst_return_model, policy.about.worst_risk_model)]
+    else:
+        exposure = (family.shifts * _active_holdings(policy, family.centre)).sum(axis=0)
+        found = [family.worst_signs(exposure), family.worst_signs(-exposure) if policy.terms.periods > 1 else None]
+    members = [family.member(signs) for signs in found if signs is not None and signs.any()]
+    return list({member.name: member for member in members}.values())
+
+
+def _worst_of_set(policy: Policy, nominal: ReturnModel, ambiguity: Box | Ellipsoid | Wasserstein) -> list[ReturnModel]:
+    """The models at which one period's worst return and worst risk are reached, under the names that the point has."""
+    (active,) = _active_holdings(policy, nominal)
+    about, covariance = policy.about, nominal.covariances[0]
+    lowest = _own_name(about and about.worst_return_model, "worst return")
+    length, risk = float(np.linalg.norm(active)), float(np.sqrt(max(active @ covariance @ active, 0.0)))
+    if isinstance(ambiguity, Box):
+        return [nominal.shifted(lowest, -np.sign(active)[None] * ambiguity.half_widths)]
+    if isinstance(ambiguity, Ellipsoid):
+        return [nominal.shifted(lowest, -ambiguity.radius * (covariance @ active)[None] / (risk or 1.0))]
+    # Each return moves along `direction` by the radius times the portfolio's own standardised return.
+    direction = ambiguity.radius * active / (length or 1.0)
+    cross = np.outer(direction, covariance @ active / (risk or 1.0))
+    stretched = covariance + cross + cross.T + np.outer(direction, direction)
+    riskiest = _own_name(about and about.worst_risk_model, "worst risk", taken=lowest)
+    return [nominal.shifted(lowest, -direction[None]), replace(nominal, name=riskiest, covariances=stretched[None])]
+
+
+def _own_name(reported: str | None, default: str, taken: str = NOMINAL) -> str:
+    return reported if reported and reported not in (NOMINAL, taken) else default
+
+
+def _lognormal_only(models: list[ReturnModel], warnings: list[Notice]) -> list[ReturnModel]:
+    """A wide one-period set has members with a mean of -1 or below, which no prices can have."""
+    possible = [model for model in models if (model.means > -1).all()]
+    if len(possible) < len(models):
+        names = listed([model.name for model in models if model not in possible])
+        message = f"{names} cannot be simulated: a mean return there is -1 or below"
+        if not possible:
+            refuse(("model",), message)
+        warnings.append(Notice(code="model_left_out", message=message))
+    return possible

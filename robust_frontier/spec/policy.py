@@ -1,0 +1,241 @@
+"""Requests and answers about a solved policy: its description, trades, simulations and share orders."""
+
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag
+
+from robust_frontier.limits import MAX_PERIODS, MAX_SIMULATION_PATHS
+from robust_frontier.spec.base import (
+    Name,
+    Notice,
+    Number,
+    NumberOrPerAsset,
+    Output,
+    PerAsset,
+    Period,
+    Spec,
+    Whole,
+    tag,
+)
+from robust_frontier.spec.market import Moments
+from robust_frontier.spec.result import FrontierResult, MethodReport, Point
+
+if TYPE_CHECKING:
+    import pandas
+
+ReturnRows = Annotated[list[PerAsset], Field(max_length=MAX_PERIODS, fail_fast=True)]
+
+
+class About(Point):
+    """Where a policy comes from, and the figures of its point on the frontier."""
+
+    status: Literal["optimal", "infeasible", "failed"] = "optimal"
+    frontier_id: str | None = None
+    period: Period | None = None
+    method: MethodReport | None = None
+    estimated_until: date | None = None
+    """The last date of the data behind the market, where it came from a data set."""
+    versions: dict[str, str] = {}
+
+    @classmethod
+    def of(cls, result: FrontierResult, index: int, frontier_id: str) -> Self:
+        """For point `index` of a frontier."""
+        return cls(
+            **dict(result.points[index]),
+            frontier_id=frontier_id,
+            period=result.period,
+            method=result.method,
+            estimated_until=result.estimates[0].end if result.estimates else None,
+            versions=result.versions,
+        )
+
+
+class CostRates(Output):
+    buy: dict[str, float]
+    sell: dict[str, float]
+
+
+class GroupLimits(Output):
+    name: str
+    assets: list[str]
+    min: float | None
+    max: float | None
+
+
+class Constraints(Output):
+    min_weight: dict[str, float]
+    max_weight: dict[str, float]
+    max_turnover: float | None
+    max_leverage: float | None
+    groups: list[GroupLimits]
+
+
+class PolicyDescription(About):
+    """What a policy is for, and its figures."""
+
+    id: str | None
+    kind: str
+    """The decision rule: fixed_mix, buy_and_hold, tree or feedback."""
+    assets: list[str]
+    periods: int
+    holdings: dict[str, float] | None
+    """The money that the plan starts from. Null is one unit of new money."""
+    benchmark: dict[str, float] | None
+    costs: CostRates
+    constraints: Constraints
+
+
+class EvaluateRequest(Spec):
+    returns: ReturnRows = []
+    """One row of simple returns for each period that has passed: fewer rows than `periods`."""
+
+
+class Trades(Output):
+    """One date's trades, in the money of the request's `holdings`."""
+
+    step: int
+    holdings_before: dict[str, float]
+    buy: dict[str, float]
+    sell: dict[str, float]
+    holdings_after: dict[str, float]
+    weights: dict[str, float]
+    """After the trades. Where everything is lost, the weights that new money would get."""
+    cost: float
+    released_cash: float
+    """Money that the plan does not need on this date. It is outside the frontier's figures."""
+    outside_support: bool
+    """The returns are more extreme than any that the plan was made for, so it follows the nearest that are not."""
+    turnover_exceeded: bool = False
+    """The limits on weights could not be restored within `max_turnover`, and took priority."""
+    warnings: list[Notice] = []
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A table with a row for each asset."""
+        import pandas
+
+        columns = ("holdings_before", "buy", "sell", "holdings_after", "weights")
+        return pandas.DataFrame({column: getattr(self, column) for column in columns})
+
+
+class BatchRequest(Spec):
+    paths: Annotated[list[ReturnRows], Field(min_length=1, fail_fast=True)]
+    """Simple returns as [path][period][asset], with every period of each path."""
+
+
+class BatchTrades(Output):
+    """The policy along whole paths, in the money of the request's `holdings`."""
+
+    assets: list[str]
+    holdings_after: list[list[list[float]]]
+    """[path][period][asset]: what is held during that period."""
+    terminal_wealth: list[float]
+    """[path], without the released cash."""
+    released_cash: list[float]
+    """[path], summed over the dates, as is `cost`."""
+    cost: list[float]
+    outside_support: list[bool]
+    """[path]: true if so on any date, as is `turnover_exceeded`."""
+    turnover_exceeded: list[bool]
+
+
+class GivenModel(Moments):
+    """A lognormal model to simulate under. It takes from the market what it leaves out."""
+
+    name: Name = "given"
+
+
+ModelChoice = Annotated[
+    Annotated[str, Field(strict=True, min_length=1), Tag(tag("name"))] | Annotated[GivenModel, Tag(tag("moments"))],
+    Discriminator(lambda value: tag("name" if isinstance(value, str) else "moments")),
+]
+
+
+class SimulationRequest(Spec):
+    paths: Annotated[Whole, Field(ge=2, le=MAX_SIMULATION_PATHS)] | None = None
+    """Default: 20,000, and fewer for a large problem."""
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    model: ModelChoice | None = None
+    """A model's name, or its moments. Default: each rival; for a family, the nominal model and the worst members."""
+
+
+class ModelSimulation(Output):
+    """The policy under one model. Amounts are per unit of initial wealth, like a frontier's figures."""
+
+    name: str
+    expected_return: float
+    """Over the horizon, net of costs, and in excess of the benchmark if there is one."""
+    risk: float
+    return_error: float
+    """One standard error."""
+    risk_error: float
+    wealth_quantiles: dict[str, float]
+    """Terminal wealth, by probability: "0.05", "0.5" and so on."""
+    wealth_by_date: dict[str, list[float]]
+    """For each probability, the wealth before the trades of dates 0 to `periods`: a fan chart."""
+    mean_cost: float
+    mean_released_cash: float
+    outside_support_share: float
+    """The share of paths that left the support on some date."""
+    turnover_exceeded_share: float
+
+
+class Simulation(Output):
+    """The a posteriori check of a policy. Every model sees the same random numbers."""
+
+    paths: int
+    seed: int
+    initial_wealth: float
+    """Multiply amounts by this to get the money of the request's `holdings`."""
+    worst_case_return: float
+    """The lowest among `models`."""
+    worst_case_risk: float
+    models: list[ModelSimulation]
+    warnings: list[Notice] = []
+
+
+class OrdersRequest(Spec):
+    returns: ReturnRows = []
+    """One row of simple returns for each period that has passed."""
+    prices: PerAsset
+    """Of one share. By name, an asset that can neither be held nor is held may be left out."""
+    shares: PerAsset | None = None
+    """Shares now held. Names left out are zero."""
+    cash: Number = 0.0
+    """Money to invest. A negative amount is raised by selling."""
+    lot_sizes: NumberOrPerAsset = 1.0
+    """Orders are multiples of this many shares, but for a sale of the whole position. 0 allows any fraction."""
+    min_trade: Annotated[Number, Field(ge=0)] = 0.0
+    """The least value of an order, in money."""
+
+
+class Order(Output):
+    asset: str
+    side: Literal["buy", "sell"]
+    shares: float
+    price: float
+    value: float
+    """Shares times price, without the cost."""
+    cost: float
+
+
+class Orders(Output):
+    """Share orders toward the policy's weights. Weights are shares of `wealth_after`, which includes the cash."""
+
+    step: int
+    orders: list[Order]
+    """Sales come first, since they pay for the purchases."""
+    shares_after: dict[str, float]
+    weights_after: dict[str, float]
+    target_weights: dict[str, float]
+    """The policy's weights, as far as `max_turnover` allows from what is really held."""
+    cash_left: float
+    cost: float
+    wealth_before: float
+    wealth_after: float
+    turnover: float
+    distance: float
+    """The share of the wealth that is not where the target wants it: half the summed gaps, idle cash included."""
+    outside_support: bool
+    turnover_exceeded: bool
+    warnings: list[Notice] = []

@@ -1,0 +1,143 @@
+"""A policy as one self-contained JSON file. docs/policies.md gives the format."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import orjson
+from pydantic import Field
+
+from robust_frontier.errors import FormatError, InputError, RobustFrontierError
+from robust_frontier.model.rule import Rule
+from robust_frontier.policy.policy import Policy
+from robust_frontier.spec.base import Number, Spec, Whole, parse
+from robust_frontier.spec.policy import About
+from robust_frontier.storage.terms import StoredTerms, require_version
+
+FORMAT = "robust-frontier-policy"
+VERSION = 1
+
+# Imported on demand, so that opening one kind of policy does not load the others' code.
+_RULES = {
+    "fixed_mix": ("robust_frontier.policy.simple_rules", "FixedMix"),
+    "buy_and_hold": ("robust_frontier.policy.simple_rules", "BuyAndHold"),
+    "tree": ("robust_frontier.tree.rule", "TreeRule"),
+    "feedback": ("robust_frontier.feedback.rule", "FeedbackRule"),
+}
+
+
+class StoredArray(Spec):
+    shape: list[Annotated[Whole, Field(ge=0)]]
+    values: list[Number]
+    """Row by row."""
+
+
+class StoredRule(Spec):
+    kind: str
+    arrays: dict[str, StoredArray]
+
+
+class StoredPolicy(Spec):
+    """The file that `GET /v1/policies/{id}/export` serves."""
+
+    format: str
+    version: int
+    about: About | None
+    terms: StoredTerms
+    rule: StoredRule
+    checksum: str
+
+
+def dump_policy(policy: Policy, about: About | Mapping[str, Any] | None = None) -> bytes:
+    """The file's content, with every float exact. `about` takes the place of the policy's own."""
+    label = policy.about if about is None else parse(About, about)
+    arrays = {name: np.asarray(array, dtype=float) for name, array in policy.rule.to_arrays().items()}
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise FormatError("the policy's rule holds a number that is not finite, so it cannot be stored")
+    stored = {name: {"shape": list(array.shape), "values": array.ravel().tolist()} for name, array in arrays.items()}
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "about": None if label is None else orjson.loads(label.model_dump_json(include=set(About.model_fields))),
+        "terms": StoredTerms.of(policy.terms).model_dump(),
+        "rule": {"kind": policy.rule.kind, "arrays": stored},
+    }
+    return orjson.dumps(content | {"checksum": _checksum(content)})
+
+
+def load_policy(source: bytes | str | os.PathLike[str]) -> Policy:
+    """The policy in a file, given by its path or its content. Raises `FormatError`, or `OSError` for the path."""
+    content = _content(source if isinstance(source, bytes) else Path(source).read_bytes())
+    try:
+        stored = parse(StoredPolicy, content)
+    except InputError as error:
+        raise FormatError(f"the policy file is damaged: {error}") from None
+    if stored.checksum != _checksum({key: value for key, value in content.items() if key != "checksum"}):
+        raise FormatError("the policy file is damaged or was edited: its checksum does not match; export it again")
+    rule_type = _rule_type(stored.rule.kind)
+    try:
+        arrays = {name: np.array(one.values).reshape(one.shape) for name, one in stored.rule.arrays.items()}
+        policy = Policy(stored.terms.terms(), rule_type.from_arrays(arrays), stored.about)
+        _try_out(policy)
+    except (LookupError, ValueError, TypeError, RobustFrontierError) as error:
+        raise FormatError(f"the policy file is damaged: its rule does not fit its terms ({error})") from None
+    return policy
+
+
+def _content(data: bytes) -> dict[str, Any]:
+    try:
+        # A Windows shell saves a download as UTF-16, or with a byte-order mark.
+        content = orjson.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except ValueError as error:
+        raise FormatError(f"this is not a policy file, or it was cut short: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise FormatError(f'this is not a policy file: it lacks "format": "{FORMAT}"')
+    require_version(content.get("version"), VERSION, "policy file")
+    return content
+
+
+def _rule_type(kind: str) -> type[Rule]:
+    if kind not in _RULES:
+        raise FormatError(f"the policy's rule is of the unknown kind '{kind}'; upgrade robust-frontier")
+    module, name = _RULES[kind]
+    rule_type: type[Rule] = getattr(import_module(module), name)
+    return rule_type
+
+
+def _try_out(policy: Policy) -> None:
+    terms = policy.terms
+    for trades in policy.walk(np.ones((1, terms.periods - 1, terms.n_assets))):
+        if trades.after.shape != (1, terms.n_assets) or not np.isfinite(trades.after).all():
+            raise ValueError("it gives no valid weights")
+
+
+def _checksum(content: Any) -> str:
+    """Of the values and not their spelling, so that a file which another program has parsed and written still opens."""
+    digest = hashlib.sha256()
+    for chunk in _chunks(content):
+        digest.update(len(chunk).to_bytes(8, "little") + chunk)
+    return digest.hexdigest()
+
+
+def _chunks(value: Any) -> Iterator[bytes]:
+    if isinstance(value, dict):
+        yield b"{%d" % len(value)
+        for key in sorted(value):
+            yield key.encode()
+            yield from _chunks(value[key])
+    elif _are_numbers(numbers := value if isinstance(value, list) else [value]):
+        yield b"#" + (np.array(numbers, dtype="<f8") + 0.0).astype("<f8").tobytes()
+    elif isinstance(value, list):
+        yield b"[%d" % len(value)
+        for item in value:
+            yield from _chunks(item)
+    else:
+        yield b'"' + value.encode() if isinstance(value, str) else repr(value).encode()
+
+
+def _are_numbers(values: list[Any]) -> bool:
+    return set(map(type, values)) <= {int, float}
