@@ -1,0 +1,165 @@
+"""Local search for the best holdings of a simple plan under listed rivals.
+
+    minimise   the worst variance                or    maximise   the worst return
+    such that  every return >= a floor                 such that  every variance <= a cap
+
+by SLSQP on the closed forms. A large problem starts from the assets held and the worst rivals, and takes in others
+as they turn out to matter. Buy-and-hold is convex, so its local optimum is the optimum.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import minimize
+
+from robust_frontier.arrays import Indices, Mask, Matrix, Vector
+from robust_frontier.baselines.moments import Plan
+from robust_frontier.baselines.region import Region
+from robust_frontier.baselines.stack import Stack
+from robust_frontier.model.problem import Terms
+
+_PRECISION = 1e-13
+_MOST_ITERATIONS = 400
+_MOST_ROUNDS = 25
+# Up to these sizes every variable, and every rival, takes part from the start.
+_FEW_VARIABLES = 24
+_FEW_MEANS = 5_000
+_NEWCOMERS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The figure to `improve`, and the `limit` on the other: a least return, or a greatest risk."""
+
+    improve: Literal["risk", "return"]
+    limit: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """`offsets` (2, rivals) are what the closed forms leave out of each rival's return and variance."""
+
+    plan: Plan
+    stack: Stack
+    terms: Terms
+    goal: Goal
+    offsets: Matrix
+
+    def run(self, region: Region, holdings: Vector) -> Vector:
+        """The best holdings near `holdings`. The caller checks them: SLSQP may stop short."""
+        variables = self._within(region, region.variables(holdings))
+        if region.burns(variables):
+            region = region.one_way(variables)
+            variables = self._within(region, region.variables(region.holdings(variables)))
+        return region.holdings(variables)
+
+    def _within(self, region: Region, variables: Vector) -> Vector:
+        movable = region.lower < region.upper
+        free = movable & ((variables > region.lower) | (movable.sum() <= _FEW_VARIABLES))
+        losses = _Losses(self, region.holdings(variables))
+        rivals = np.arange(len(self.stack))
+        if self.stack.means.size > _FEW_MEANS:
+            rivals = np.unique(np.argsort(-losses.of_all(region.holdings(variables)))[:, :_NEWCOMERS])
+        for _ in range(_MOST_ROUNDS):
+            free = free if free.any() else movable
+            variables, prices = _Program(losses, region, rivals, free, variables).solve()
+            wanted = np.flatnonzero(movable & ~free & (prices < -1e-7))
+            missed = losses.missed(region.holdings(variables), rivals)
+            if not len(wanted) and not len(missed):
+                break
+            free[wanted[np.argsort(prices[wanted])[: max(_NEWCOMERS, free.sum())]]] = True
+            rivals = np.union1d(rivals, missed)
+        return variables
+
+
+class _Losses:
+    """The figures as losses of about 1: one row to minimise the largest of, and any second row to keep below 0."""
+
+    def __init__(self, descent: Descent, start: Vector) -> None:
+        self.descent = descent
+        goal, stack = descent.goal, descent.stack
+        moments = descent.plan(stack, descent.terms, start)
+        floor, cap = moments.returns.min(), moments.variances.max()
+        if goal.limit is not None:
+            floor, cap = (goal.limit, cap) if goal.improve == "risk" else (floor, goal.limit**2)
+        spread = np.ptp(stack.held_means) or 1.0
+        self._rows = ([1, 0] if goal.improve == "risk" else [0, 1])[: 1 if goal.limit is None else 2]
+        self._origin, self._scale = np.array([[floor], [cap]]), np.array([[-spread], [cap or spread**2]])
+
+    def of_all(self, holdings: Vector) -> Matrix:
+        """(1 or 2, rivals)"""
+        return self.at(holdings, self.descent.stack, self.descent.offsets, slopes=False)[0]
+
+    def at(self, holdings: Vector, stack: Stack, offsets: Matrix, slopes: bool = True) -> tuple[Matrix, Matrix]:
+        """Losses (1 or 2, rivals) and, one row each, their slopes in the holdings."""
+        moments = self.descent.plan(stack, self.descent.terms, holdings)
+        losses = ((np.array([moments.returns, moments.variances]) + offsets - self._origin) / self._scale)[self._rows]
+        if not slopes:
+            return losses, np.empty((0, len(holdings)))
+        return losses, (np.array(moments.slopes()) / self._scale[..., None])[self._rows].reshape(-1, len(holdings))
+
+    def missed(self, holdings: Vector, rivals: Indices) -> Indices:
+        """The worst of the other rivals, where they are worse than `rivals`."""
+        if len(rivals) == len(self.descent.stack):
+            return rivals[:0]
+        losses = self.of_all(holdings)
+        levels = losses[:, rivals].max(axis=1, keepdims=True)
+        levels[1:] = np.maximum(levels[1:], 0.0)
+        worst = np.argsort(-losses)[:, :_NEWCOMERS]
+        return np.unique(worst[np.take_along_axis(losses, worst, axis=1) > levels + 1e-12])
+
+
+class _Program:
+    """One run of SLSQP, over the `free` variables and a last one that bounds the first row of losses."""
+
+    def __init__(self, losses: _Losses, region: Region, rivals: Indices, free: Mask, start: Vector) -> None:
+        self._losses, self._region, self._free, self._start = losses, region, free, start
+        self._stack, self._offsets = losses.descent.stack.take(rivals), losses.descent.offsets[:, rivals]
+        self._last: tuple[bytes, Vector, Matrix] = (b"", np.empty(0), np.empty((0, 0)))
+
+    def solve(self) -> tuple[Vector, Vector]:
+        """The variables, and the price of raising each: where that is negative, it should be free."""
+        region, free = self._region, self._free
+        point = np.append(self._start[free], 0.0)
+        point[-1] = -self._slack(point)[: len(self._stack)].min()
+        last, budget = np.eye(len(point))[-1], np.append(region.budget[free], 0.0)
+        spent = {"fun": lambda at: region.budget @ self._variables(at) - region.money, "jac": lambda at: budget}
+        result = minimize(
+            lambda at: at[-1],
+            point,
+            jac=lambda at: last.copy(),
+            method="SLSQP",
+            bounds=[*zip(region.lower[free], region.upper[free], strict=True), (None, None)],
+            constraints=[{"type": "eq", **spent}, {"type": "ineq", "fun": self._slack, "jac": self._slack_slopes}],
+            options={"ftol": _PRECISION, "maxiter": _MOST_ITERATIONS},
+        )
+        if not np.isfinite(result.x).all():
+            return self._start, np.zeros(len(free))
+        prices = result.multipliers[1:] @ self._excess(result.x)[1] - result.multipliers[0] * region.budget
+        return np.clip(self._variables(result.x), region.lower, region.upper), prices
+
+    def _variables(self, point: Vector) -> Vector:
+        variables = self._start.copy()
+        variables[self._free] = point[:-1]
+        return variables
+
+    def _excess(self, point: Vector) -> tuple[Vector, Matrix]:
+        """The losses and then the excess over each linear limit, with their slopes in all the variables."""
+        key, region = point[:-1].tobytes(), self._region
+        if key != self._last[0]:
+            variables = self._variables(point)
+            losses, slopes = self._losses.at(region.holdings(variables), self._stack, self._offsets)
+            # Limits that leave no room, such as a group with min = max, must not conflict through round-off.
+            excess = np.concatenate([losses.ravel(), region.rows @ variables - region.bounds - 1e-13])
+            self._last = key, excess, np.vstack([slopes @ region.spread, region.rows])
+        return self._last[1:]
+
+    def _slack(self, point: Vector) -> Vector:
+        slack = -self._excess(point)[0]
+        slack[: len(self._stack)] += point[-1]
+        return slack
+
+    def _slack_slopes(self, point: Vector) -> Matrix:
+        slopes = self._excess(point)[1]
+        return np.column_stack([-slopes[:, self._free], np.arange(len(slopes)) < len(self._stack)])
