@@ -6,8 +6,8 @@ from typing import Literal
 from robust_frontier.errors import InfeasibleError
 from robust_frontier.model.solution import Solution, Solver
 
-# Targets this close to an end, as a share of the frontier's size, are that end: printed figures are rounded.
-_TOLERANCE = 1e-9
+# Targets this close to an end, as a share of the frontier's size, are that end: no solver is more exact.
+_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)

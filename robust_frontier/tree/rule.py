@@ -1,0 +1,66 @@
+"""The policy x̂ of Theorem 5.4: the nodes' holdings, averaged with the barycentric weights of the returns seen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from robust_frontier.arrays import Array
+from robust_frontier.model.rule import Decision, State
+from robust_frontier.tree.partition import Partition, Split
+from robust_frontier.tree.scenarios import Holdings, ScenarioTree
+
+
+@dataclass(frozen=True, eq=False)
+class TreeRule:
+    """Outside the support it takes the weights of the nearest point inside, for the wealth really held."""
+
+    kind: ClassVar[str] = "tree"
+    tree: ScenarioTree
+    holdings: Holdings
+
+    def decide(self, state: State) -> Decision:
+        paths, n_assets = state.holdings.shape
+        blend, outside = self.holdings[state.step][None], np.zeros(paths, dtype=bool)
+        for level in range(state.step):
+            weights, left = self.tree.partitions[level].nearest_weights(state.relatives[:, level])
+            outside |= left
+            if level == 0:
+                blend = weights.T @ blend.reshape(len(weights), -1)
+            else:
+                blend = np.einsum("vp,pvk->pk", weights, blend.reshape(paths, len(weights), -1))
+        blend = np.maximum(blend.reshape(-1, n_assets), 0.0)
+        planned = blend.sum(axis=1)
+        # At a floor of 0 the plan holds nothing, and any weights will do.
+        blend = np.where(planned[:, None] > 0, blend, self.holdings[0])
+        weights = np.broadcast_to(blend / blend.sum(axis=1, keepdims=True), (paths, n_assets))
+        return Decision(weights, np.where(outside, np.inf, planned), outside)
+
+    def to_arrays(self) -> dict[str, Array]:
+        arrays = {f"holdings_{date}": holdings for date, holdings in enumerate(self.holdings)}
+        for level, partition in enumerate(self.tree.partitions):
+            splits = [(split.start, split.end, split.share) for split in partition.splits]
+            arrays[f"floor_{level}"], arrays[f"reach_{level}"] = partition.floor, partition.reach
+            arrays[f"splits_{level}"] = np.array(splits, dtype=float).reshape(-1, 3)
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        dates = sum(name.startswith("holdings_") for name in arrays)
+        tree = ScenarioTree(tuple(_partition(arrays, level) for level in range(dates - 1)))
+        holdings = [arrays[f"holdings_{date}"] for date in range(dates)]
+        if [len(level) for level in holdings] != tree.widths:
+            raise ValueError("the holdings do not match the tree")
+        return cls(tree, holdings)
+
+
+def _partition(arrays: Mapping[str, Array], level: int) -> Partition:
+    splits = tuple(Split(int(start), int(end), share) for start, end, share in arrays[f"splits_{level}"].tolist())
+    partition = Partition(arrays[f"floor_{level}"], arrays[f"reach_{level}"], splits)
+    for new, split in enumerate(splits, 1 + len(partition.floor)):
+        if not (0 <= split.start < new and 0 <= split.end < new and 0 < split.share < 1):
+            raise ValueError("a split does not lie on an edge")
+    if (partition.reach <= 0).any():
+        raise ValueError("the support is flat")
+    return partition

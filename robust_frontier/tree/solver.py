@@ -1,0 +1,149 @@
+"""The frontier of P4 over the policies x̂ of one scenario tree. `tree.program` states the problem.
+
+inf P4  <=  the `exact` optimum  <=  the true variance of the `bound` policy  <=  the `bound` optimum
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import brentq
+
+from robust_frontier.arrays import Matrix
+from robust_frontier.baselines.plans import Baselines
+from robust_frontier.errors import InfeasibleError, SolverError
+from robust_frontier.model.ambiguity import BudgetFamily
+from robust_frontier.model.problem import Problem
+from robust_frontier.model.solution import Solution, Solver, clean_weights
+from robust_frontier.policy.simple_rules import BuyAndHold, FixedMix
+from robust_frontier.spec.result import MethodReport
+from robust_frontier.targets import for_return, for_risk
+from robust_frontier.tree import quadrature, size
+from robust_frontier.tree.discretisation import Discretisation
+from robust_frontier.tree.optimiser import Optimiser, Plan
+from robust_frontier.tree.program import Goal
+from robust_frontier.tree.rule import TreeRule
+from robust_frontier.tree.settlement import settle
+
+# At each end the other figure gets a small weight, which settles ties.
+_LOWEST_RISK = Goal(risk_weight=1.0, return_weight=1e-8)
+_HIGHEST_RETURN = Goal(risk_weight=1e-4, return_weight=1.0)
+# A simple plan is exact where the solver is only close, so it wins within the solver's tolerance.
+_TIE = 1e-8
+
+
+class TreeSolver:
+    def __init__(
+        self,
+        problem: Problem,
+        baselines: Baselines,
+        objective: Literal["exact", "bound"] = "exact",
+        refinement: int | None = None,
+    ) -> None:
+        size.require_fit(problem, refinement)
+        self._problem, self._baselines, self._objective = problem, baselines, objective
+        self._refinement = size.default_refinement(problem) if refinement is None else refinement
+        self.discretisation = discrete = Discretisation(problem, self._typical_portfolios(), self._refinement)
+        self._optimiser = Optimiser(discrete.exact_program if objective == "exact" else discrete.bound_program)
+        self._at_return = cache(self._solve_return)
+
+    def lowest_risk(self) -> Solution:
+        return self._lowest
+
+    def highest_return(self) -> Solution:
+        return self._highest
+
+    @cached_property
+    def _lowest(self) -> Solution:
+        return self._best(_LOWEST_RISK, lambda baseline: baseline.lowest_risk())
+
+    @cached_property
+    def _highest(self) -> Solution:
+        plans = self._candidates(_HIGHEST_RETURN, lambda baseline: baseline.highest_return())
+        # The weight on risk must not cost a return that a simple plan reaches.
+        least = max(plan.worst_return for plan in plans) - _TIE * self._optimiser.program.return_unit
+        return self._choose([plan for plan in plans if plan.worst_return >= least], _HIGHEST_RETURN)
+
+    def at_return(self, target: float) -> Solution:
+        return self._at_return(target)
+
+    def _solve_return(self, target: float) -> Solution:
+        return self._best(Goal(risk_weight=1.0, least_return=target), lambda baseline: for_return(baseline, target))
+
+    def at_risk(self, target: float) -> Solution:
+        if self._objective == "exact":
+            return self._best(Goal(return_weight=1.0, most_risk=target), lambda baseline: for_risk(baseline, target))
+        # A risk target is on the true risk, which the paper's program does not see: search along its frontier.
+        low, high = self._lowest.figures.worst_case_return, self._highest.figures.worst_case_return
+        precision = 1e-8 * (high - low)
+        root = brentq(lambda value: for_return(self, value).figures.worst_case_risk - target, low, high, xtol=precision)
+        return for_return(self, root)
+
+    def report(self) -> MethodReport:
+        discrete, terms = self.discretisation, self._problem.terms
+        return MethodReport(
+            type="tree",
+            worst_case="enumerated",
+            objective=self._objective,
+            refinement=self._refinement,
+            vertices=discrete.tree.partitions[0].size,
+            nodes=sum(discrete.tree.widths),
+            variables=size.variables(terms.n_assets, terms.periods, self._refinement),
+            models=len(discrete.rivals),
+            outside_probability=discrete.outside_probability,
+            seed=quadrature.SEED,
+        )
+
+    def _typical_portfolios(self) -> Matrix:
+        """Active weights of fixed mixes inside the frontier. They do not depend on the targets asked for."""
+        terms, mixes = self._problem.terms, self._baselines.fixed_mix
+        try:
+            low, high = mixes.lowest_risk().figures.worst_case_return, mixes.highest_return().figures.worst_case_return
+            weights = np.array([for_return(mixes, low + share * (high - low)).weights for share in (0.3, 0.7)])
+        except (InfeasibleError, SolverError):
+            weights = np.full((1, terms.n_assets), 1.0 / terms.n_assets)
+        return weights if terms.benchmark is None else weights - terms.benchmark
+
+    def _best(self, goal: Goal, of_baseline: Callable[[Solver], Solution]) -> Solution:
+        return self._choose(self._candidates(goal, of_baseline), goal)
+
+    def _candidates(self, goal: Goal, of_baseline: Callable[[Solver], Solution]) -> list[Plan]:
+        simple = list(self._simple_plans(of_baseline))
+        no_choice = not self._optimiser.polytope.directions.size or self._problem.terms.mandate.max_turnover == 0
+        return simple if simple and no_choice else [*simple, self._optimiser.solve(goal)]
+
+    def _choose(self, plans: list[Plan], goal: Goal) -> Solution:
+        def value(plan: Plan) -> float:
+            objective = self._optimiser.value(plan, goal)
+            size = goal.return_weight + (plan.worst_risk / self._optimiser.program.risk_unit) ** 2 + 1e-6
+            return objective - _TIE * size * (plan.solver in (FixedMix.kind, BuyAndHold.kind))
+
+        best = min(plans, key=value)
+        if not np.isfinite(value(best)):
+            raise SolverError("no plan that the limits allow meets the target")
+        return self._solution(best)
+
+    def _simple_plans(self, of_baseline: Callable[[Solver], Solution]) -> Iterator[Plan]:
+        """The fixed mix and buy-and-hold as plans on the tree, where they keep the limits at every node."""
+        terms, tree = self._problem.terms, self.discretisation.tree
+        for baseline in (self._baselines.fixed_mix, self._baselines.buy_and_hold):
+            with suppress(InfeasibleError, SolverError):
+                solution = of_baseline(baseline)
+                holdings = tree.buy_and_hold(terms.first_holdings(solution.weights))
+                if not isinstance(solution.rule, BuyAndHold):
+                    # `settle` cuts holdings down to what the costs leave, so any amount above that will do.
+                    holdings[1:] = [np.outer(level.sum(axis=1) + 1e6, solution.weights) for level in holdings[1:]]
+                name = BuyAndHold.kind if isinstance(solution.rule, BuyAndHold) else FixedMix.kind
+                yield self._optimiser.judge(settle(terms, tree, holdings), name)
+
+    def _solution(self, plan: Plan) -> Solution:
+        discrete = self.discretisation
+        figures = discrete.figures(plan.holdings)
+        if isinstance(self._problem.ambiguity, BudgetFamily):
+            figures = replace(figures, rivals=tuple(dict.fromkeys([figures.lowest_return, figures.highest_risk])))
+        weights = clean_weights(plan.holdings[0][0])
+        bound = max(discrete.risk_bound(plan.holdings), figures.worst_case_risk)
+        return Solution(TreeRule(discrete.tree, plan.holdings), weights, figures, plan.solver, bound)
