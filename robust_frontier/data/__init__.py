@@ -1,0 +1,1 @@
+"""Price and return files, their returns at any frequency, and the moments estimated from them."""

@@ -1,0 +1,127 @@
+"""Returns over complete calendar periods, for assets that have values on the same dates.
+
+A period has a return only if the data reach from the end of the period before it to its own end. Across a holiday
+the last earlier price stands. Nothing is interpolated, and no value comes from a later date.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_frontier.arrays import Indices, Mask, Matrix
+from robust_frontier.data.periods import DAY, Dates, first_days, last_days, period_of, typical, weekdays
+from robust_frontier.data.trading_days import LONGEST_CLOSURE, TradingDays
+from robust_frontier.spec.base import Frequency
+from robust_frontier.spec.dataset import Kind
+
+# How far a monthly or slower row may lie from the day on which the others do: a long weekend and a short month.
+_DRIFT = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`values` (rows, n) on `dates`, none missing. `calendar` holds the dates of the whole data set."""
+
+    kind: Kind
+    frequency: Frequency
+    dates: Dates
+    values: Matrix
+    calendar: Dates
+
+
+def resample(series: Series, frequency: Frequency, periods: Indices) -> Matrix:
+    """The returns (periods, n) of the rising `periods`, which span the calendar, with NaN for missing."""
+    daily = series.frequency == "daily"
+    if series.kind == "returns":
+        dates, values = _daily_returns(series, frequency) if daily else _on_grid(series, frequency)
+        return _compounded(period_of(dates, frequency), values, periods)
+    ends = last_days(periods, frequency)
+    prices = _as_of(series, ends) if daily else _last_on_grid(*_on_grid(series, frequency), ends)
+    returns = np.full_like(prices, np.nan)
+    returns[1:] = prices[1:] / prices[:-1] - 1
+    if frequency == "daily":
+        returns[1:][np.diff(ends) > LONGEST_CLOSURE] = np.nan
+    return returns
+
+
+def _as_of(series: Series, ends: Dates) -> Matrix:
+    """The daily price that stands on each of `ends`."""
+    dates, market = series.dates, TradingDays(series.dates)
+    rows = np.searchsorted(dates, ends, side="right") - 1
+    resumes_soon = np.append(np.diff(dates) <= LONGEST_CLOSURE, False)
+    stands = (rows >= 0) & ((dates[rows] == ends) | resumes_soon[rows])
+    for index in np.flatnonzero(~stands & (rows >= 0) & (ends - dates[rows] <= LONGEST_CLOSURE)):
+        stands[index] = market.closed(dates[rows[index]] + DAY, ends[index])
+    return np.where(stands[:, None], series.values[rows], np.nan)
+
+
+def _daily_returns(series: Series, frequency: Frequency) -> tuple[Dates, Matrix]:
+    """The returns, with a row of NaN wherever one is due and absent."""
+    dates, market = series.dates, TradingDays(series.dates)
+    if frequency == "daily":
+        return dates, series.values
+    inside = series.calendar[(series.calendar > dates[0]) & (series.calendar < dates[-1])]
+    absent = np.setdiff1d(inside, dates, assume_unique=True).tolist()
+    periods = period_of(dates, frequency)
+    gaps = np.flatnonzero(np.diff(dates) > LONGEST_CLOSURE)
+    for first, last in zip([0, *(gaps + 1)], [*gaps, len(dates) - 1], strict=True):
+        opening, closing = first_days(periods[first], frequency), last_days(periods[last], frequency)
+        absent += [] if market.closed(opening, dates[first] - DAY) else [opening]
+        absent += [] if market.closed(dates[last] + DAY, closing) else [closing]
+    all_dates = np.concatenate([dates, np.array(absent, dtype="datetime64[D]")])
+    order = np.argsort(all_dates, kind="stable")
+    return all_dates[order], np.vstack([series.values, np.full((len(absent), series.values.shape[1]), np.nan)])[order]
+
+
+def _on_grid(series: Series, frequency: Frequency) -> tuple[Dates, Matrix]:
+    """Weekly or slower values as one row for each of their own periods, over whole periods of `frequency`."""
+    own, dates = series.frequency, series.dates
+    periods = period_of(dates, own)
+    outer = period_of(last_days(periods[[0, -1]], own), frequency) + np.array([-1, 1])
+    first, last = period_of(np.array([first_days(outer[0], frequency), last_days(outer[1], frequency)]), own)
+    grid = np.arange(first, last + 1)
+    values = np.where(_on_schedule(series, periods)[:, None], series.values, np.nan)
+    if series.kind == "returns":
+        values = _compounded(periods, values, grid)
+    else:
+        rows = np.searchsorted(periods, grid, side="right") - 1
+        values = np.where((periods[rows] == grid)[:, None], values[rows], np.nan)
+    if own != "weekly":
+        return last_days(grid, own), values
+    # A week belongs to the month of its usual day, or of its own date if that is later.
+    days = first_days(grid, own) + typical(weekdays(dates)) * DAY
+    days[periods - first] = np.maximum(days[periods - first], dates)
+    return days, values
+
+
+def _on_schedule(series: Series, periods: Indices) -> Mask:
+    """Whether each row closes its period as the others do. A download often ends with a row for a running period."""
+    own, dates = series.frequency, series.dates
+    closing = np.append(np.diff(periods) > 0, True)
+    days_left = (last_days(periods, own) - dates).astype(np.intp)
+    usual = typical(days_left[closing])
+    drift = 0 if own == "weekly" else _DRIFT
+    fits = ~closing | (days_left - usual <= (LONGEST_CLOSURE / DAY))
+    if usual > (3 if own == "weekly" else _DRIFT):
+        fits[-1] = abs(days_left[-1] - usual) <= max(drift, 1) and closing[-2]
+    else:
+        due = last_days(periods[-1], own) - (usual if own == "weekly" else 0) * DAY
+        fits[-1] = TradingDays(dates, daily=False).closed(dates[-1] + DAY, due)
+    if series.kind == "returns" and typical(np.unique(periods, return_counts=True)[1]) == 1:
+        fits &= closing
+    return fits
+
+
+def _last_on_grid(dates: Dates, values: Matrix, ends: Dates) -> Matrix:
+    rows = np.searchsorted(dates, ends, side="right") - 1
+    return np.where(((rows >= 0) & (rows < len(dates) - 1))[:, None], values[rows], np.nan)
+
+
+def _compounded(owners: Indices, returns: Matrix, periods: Indices) -> Matrix:
+    """`returns` compounded within each of `periods`. `owners` is the period of each row, and does not fall."""
+    found, starts, counts = np.unique(owners, return_index=True, return_counts=True)
+    products = np.multiply.reduceat(1.0 + returns, starts) - 1.0
+    # A lone return stays as it is, to the last digit.
+    products[counts == 1] = returns[starts[counts == 1]]
+    rows = np.minimum(np.searchsorted(found, periods), len(found) - 1)
+    return np.where((found[rows] == periods)[:, None], products[rows], np.nan)
