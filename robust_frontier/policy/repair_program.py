@@ -14,6 +14,7 @@ from robust_frontier.arrays import Matrix, Vector
 from robust_frontier.errors import InfeasibleError
 from robust_frontier.model.costs import Costs
 from robust_frontier.model.mandate import Mandate
+from robust_frontier.policy import highs
 
 _PAST_THE_GUIDE = 1.001
 
@@ -22,17 +23,13 @@ def exact_repair(mandate: Mandate, costs: Costs, current: Matrix, guide: Matrix)
     """Weights (paths, n_assets) within the limits. Each path starts afresh, so none depends on another."""
     n = current.shape[1]
     program, exposure = _program(mandate, costs)
-    solver = highspy.Highs()
-    for option, value in (("output_flag", False), ("presolve", "off"), ("primal_feasibility_tolerance", 1e-10)):
-        solver.setOptionValue(option, value)
+    solver = highs.solver(presolve="off", primal_feasibility_tolerance=1e-10)
     weights = np.empty_like(current)
     for path, (held, wanted) in enumerate(zip(current, guide, strict=True)):
         _start_from(program, exposure, held, wanted)
-        solver.passModel(program)
-        solver.run()
-        if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if (found := highs.solution(solver, program)) is None:
             raise InfeasibleError("no trades bring these holdings within the limits on weights and groups")
-        purchases, sales = np.array(solver.getSolution().col_value)[: 4 * n].reshape(2, 2, n).sum(axis=1)
+        purchases, sales = found[: 4 * n].reshape(2, 2, n).sum(axis=1)
         after = held + purchases - sales
         weights[path] = np.clip(after / after.sum(), mandate.lower, mandate.upper)
     return weights
@@ -58,15 +55,9 @@ def _program(mandate: Mandate, costs: Costs) -> tuple[highspy.HighsLp, sparse.cs
     buying = exposure + budget @ sparse.csr_array(1.0 + costs.buy[None])
     selling = -exposure - budget @ sparse.csr_array(1.0 - costs.sell[None])
     wealth = sparse.csr_array(np.concatenate(on_wealth)[:, None])
-    matrix = sparse.hstack([buying, buying, selling, selling, on_shorts, wealth], format="csc")
-
-    program = highspy.HighsLp()
-    program.num_row_, program.num_col_ = matrix.shape
-    program.col_cost_ = np.append(np.repeat([1.0, _PAST_THE_GUIDE, 1.0, _PAST_THE_GUIDE, 0.0], n), 0.0)
-    program.col_lower_ = np.zeros(matrix.shape[1])
-    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
-    program.a_matrix_.value_ = matrix.data
-    return program, exposure
+    matrix = sparse.hstack([buying, buying, selling, selling, on_shorts, wealth])
+    objective = np.append(np.repeat([1.0, _PAST_THE_GUIDE, 1.0, _PAST_THE_GUIDE, 0.0], n), 0.0)
+    return highs.program(objective, matrix), exposure
 
 
 def _start_from(program: highspy.HighsLp, exposure: sparse.csr_array, held: Vector, guide: Vector) -> None:

@@ -7,6 +7,7 @@ from pydantic import Discriminator, Field, Tag
 
 from robust_frontier.limits import MAX_PERIODS, MAX_SIMULATION_PATHS
 from robust_frontier.spec.base import (
+    Flag,
     Name,
     Notice,
     Number,
@@ -23,6 +24,8 @@ from robust_frontier.spec.result import FrontierResult, MethodReport, Point
 
 if TYPE_CHECKING:
     import pandas
+
+_LARGEST_MONEY = 1e30
 
 ReturnRows = Annotated[list[PerAsset], Field(max_length=MAX_PERIODS, fail_fast=True)]
 
@@ -198,15 +201,17 @@ class OrdersRequest(Spec):
     returns: ReturnRows = []
     """One row of simple returns for each period that has passed."""
     prices: PerAsset
-    """Of one share. By name, an asset that can neither be held nor is held may be left out."""
+    """Of one share. By name, an asset that neither the account nor the policy holds may be left out."""
     shares: PerAsset | None = None
     """Shares now held. Names left out are zero."""
-    cash: Number = 0.0
+    cash: Annotated[Number, Field(ge=-_LARGEST_MONEY, le=_LARGEST_MONEY)] = 0.0
     """Money to invest. A negative amount is raised by selling."""
     lot_sizes: NumberOrPerAsset = 1.0
-    """Orders are multiples of this many shares, but for a sale of the whole position. 0 allows any fraction."""
-    min_trade: Annotated[Number, Field(ge=0)] = 0.0
+    """Orders are multiples of this many shares. 0 allows any fraction, and names left out are 1."""
+    min_trade: Annotated[Number, Field(ge=0, le=_LARGEST_MONEY)] = 0.0
     """The least value of an order, in money."""
+    close_odd_lots: Flag = False
+    """Allow an order that is not a multiple of the lot, if it closes the position."""
 
 
 class Order(Output):
@@ -234,6 +239,7 @@ class Orders(Output):
     wealth_before: float
     wealth_after: float
     turnover: float
+    """Purchases plus sales over `wealth_before`, less those that only place or raise `cash`."""
     distance: float
     """The share of the wealth that is not where the target wants it: half the summed gaps, idle cash included."""
     outside_support: bool

@@ -1,0 +1,118 @@
+"""Share orders that take a real account toward a policy's weights."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from robust_frontier.arrays import Vector
+from robust_frontier.model.costs import Costs
+from robust_frontier.model.mandate import Mandate
+from robust_frontier.policy.account import Account, read_account
+from robust_frontier.policy.description import trade_warnings
+from robust_frontier.policy.limits import Limits
+from robust_frontier.policy.lots import round_to_lots
+from robust_frontier.policy.policy import Policy
+from robust_frontier.spec.base import Notice, parse
+from robust_frontier.spec.policy import Order, Orders, OrdersRequest
+
+# As shares of the wealth: a trade that is round-off, a limit that counts as passed, and a distance worth a warning.
+_DUST, _PASSED, _FAR = 1e-12, 1e-7, 0.05
+
+
+def share_orders(policy: Policy, request: OrdersRequest | Mapping[str, Any]) -> Orders:
+    spec, terms = parse(OrdersRequest, request), policy.terms
+    plan = policy.evaluate(spec.returns)
+    planned = np.array(list(plan.weights.values()))
+    account = read_account(spec, terms, planned != 0)
+    target, trades = _trades(account, terms.mandate, planned) if account.wealth else (planned, 0.0 * planned)
+
+    money = trades * account.prices
+    cost, cash = float(terms.costs.of(money)), account.cash_after(trades)
+    wealth, scale = account.wealth - cost, account.wealth or 1.0
+    weights = (account.shares + trades) * account.prices / (wealth or 1.0)
+    turnover = max(np.abs(money).sum() - _exempt(account), 0.0) / scale
+    exceeded = terms.mandate.max_turnover is not None and bool(turnover > terms.mandate.max_turnover + _PASSED)
+    distance = float(np.abs(weights - target).sum() + cash / wealth) / 2 if wealth else 0.0
+    breach = float(terms.mandate.breach(weights)) if wealth else 0.0
+    return Orders(
+        step=plan.step,
+        orders=_listed(account, terms.assets, trades),
+        shares_after=terms.by_name(account.shares + trades),
+        weights_after=terms.by_name(weights),
+        target_weights=terms.by_name(target),
+        cash_left=cash,
+        cost=cost,
+        wealth_before=account.wealth,
+        wealth_after=wealth,
+        turnover=turnover,
+        distance=distance,
+        outside_support=plan.outside_support,
+        turnover_exceeded=exceeded,
+        warnings=trade_warnings(plan.outside_support, exceeded) + _rounding_warnings(breach, distance),
+    )
+
+
+def _exempt(account: Account) -> float:
+    """The trading that only places the account's cash, or raises it. It does not count as turnover."""
+    return account.cash if account.cash >= 0 else -account.cash / (1.0 - float(account.costs.sell.max()))
+
+
+def _trades(account: Account, mandate: Mandate, planned: Vector) -> tuple[Vector, Vector]:
+    """(the weights aimed at, the orders in shares)"""
+    target, kept = _reachable(account, mandate, planned)
+    ideal = target * (kept * account.wealth) / account.prices - account.shares
+    ideal[(np.abs(ideal * account.prices) <= _DUST * account.wealth) & (target != 0)] = 0.0
+    limit = np.inf if mandate.max_turnover is None else mandate.max_turnover * account.wealth + _exempt(account)
+    trades = round_to_lots(account, mandate, ideal, limit)
+    # 3 lots of 0.1 are 0.3 shares, and not 0.30000000000000004.
+    tidy = np.array([float(f"{shares:.15g}") for shares in trades])
+    tidy = np.where((account.lots > 0) & (trades != -account.shares), tidy, trades)
+    return target, tidy if account.cash_after(tidy) >= 0 else trades
+
+
+def _reachable(account: Account, mandate: Mandate, planned: Vector) -> tuple[Vector, float]:
+    """(weights, share of the wealth left by the costs) after trading toward `planned` in any fractions.
+
+    Cash takes part as one more asset, which is free to trade and may not be held.
+    """
+    exempt = (abs(account.cash) + _exempt(account)) / account.wealth
+    with_cash = replace(
+        mandate,
+        lower=np.append(mandate.lower * account.priced, 0.0),
+        upper=np.append(mandate.upper * account.priced, 0.0),
+        groups=tuple(replace(group, members=np.append(group.members, False)) for group in mandate.groups),
+        max_turnover=None if mandate.max_turnover is None else mandate.max_turnover + exempt,
+    )
+    limits = Limits(with_cash, Costs(np.append(account.costs.buy, 0.0), np.append(account.costs.sell, 0.0)))
+    current = np.append(account.values, account.cash) / account.wealth
+    move = limits.trade(current[None], np.append(planned, 0.0)[None])
+    return move.weights[0, :-1], float(move.kept[0])
+
+
+def _listed(account: Account, assets: tuple[str, ...], trades: Vector) -> list[Order]:
+    values = np.abs(trades) * account.prices
+    costs = values * np.where(trades > 0, account.costs.buy, account.costs.sell)
+    return [
+        Order(
+            asset=assets[index],
+            side="buy" if trades[index] > 0 else "sell",
+            shares=abs(trades[index]),
+            price=account.prices[index],
+            value=values[index],
+            cost=costs[index],
+        )
+        for index in (*np.flatnonzero(trades < 0), *np.flatnonzero(trades > 0))
+    ]
+
+
+def _rounding_warnings(breach: float, distance: float) -> list[Notice]:
+    warnings = []
+    if breach > _PASSED:
+        message = f"with these lot sizes and this min_trade, a limit on weights is passed by {breach:.2g} of the wealth"
+        warnings.append(Notice(code="limit_passed", message=message))
+    if distance > _FAR:
+        message = f"the lot sizes and min_trade leave {distance:.1%} of the wealth away from the target"
+        warnings.append(Notice(code="far_from_target", message=message))
+    return warnings
