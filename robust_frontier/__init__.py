@@ -1,0 +1,57 @@
+"""Mean-variance frontiers that are robust to model risk and plan over several rebalancing dates.
+
+The names are loaded on first use, so that a job that only follows a stored policy imports no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from robust_frontier.errors import (
+    FormatError,
+    InfeasibleError,
+    InputError,
+    RobustFrontierError,
+    SolverError,
+    TooLargeError,
+)
+from robust_frontier.version import __version__
+
+if TYPE_CHECKING:
+    from robust_frontier.frontier import Frontier, solve
+    from robust_frontier.policy.policy import Policy
+    from robust_frontier.policy.simulation import simulate
+    from robust_frontier.spec.request import FrontierRequest
+    from robust_frontier.storage.policies import dump_policy, load_policy
+
+__all__ = [
+    "FormatError",
+    "Frontier",
+    "FrontierRequest",
+    "InfeasibleError",
+    "InputError",
+    "Policy",
+    "RobustFrontierError",
+    "SolverError",
+    "TooLargeError",
+    "__version__",
+    "dump_policy",
+    "load_policy",
+    "simulate",
+    "solve",
+]
+
+_HOMES = {
+    "Frontier": "frontier",
+    "FrontierRequest": "spec.request",
+    "Policy": "policy.policy",
+    "dump_policy": "storage.policies",
+    "load_policy": "storage.policies",
+    "simulate": "policy.simulation",
+    "solve": "frontier",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

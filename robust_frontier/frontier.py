@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
@@ -17,9 +17,11 @@ from robust_frontier.intake.market import DatasetLookup
 from robust_frontier.intake.prepare import Prepared, prepare
 from robust_frontier.methods import choose
 from robust_frontier.model.problem import Problem
+from robust_frontier.model.rule import Rule
 from robust_frontier.model.solution import Solver
 from robust_frontier.policy.policy import Policy
 from robust_frontier.spec.base import Notice
+from robust_frontier.spec.policy import About
 from robust_frontier.spec.request import FrontierRequest, FrontierSpec
 from robust_frontier.spec.result import FrontierResult, Point, Range
 from robust_frontier.targets import Target, is_single_plan
@@ -31,12 +33,12 @@ Progress: TypeAlias = Callable[[int, int], None]
 
 @dataclass(frozen=True, eq=False)
 class Frontier:
-    """A solved request. `policies` are keyed by the `policy_id` of the points in `result`."""
+    """A solved request. `rules` holds the rule of each point of `result` that has one, by the point's index."""
 
     id: str
-    problem: Problem
-    result: FrontierResult
-    policies: dict[str, Policy]
+    problem: Problem = field(repr=False)
+    result: FrontierResult = field(repr=False)
+    rules: dict[int, Rule] = field(repr=False)
     warnings: list[Notice]
 
     def policy(self, index: int) -> Policy:
@@ -44,7 +46,17 @@ class Frontier:
         point = self.result.points[index]
         if point.policy_id is None:
             raise (InfeasibleError if point.status == "infeasible" else SolverError)(point.detail)
-        return self.policies[point.policy_id]
+        rule = self.rules[index % len(self.result.points)]
+        return Policy(self.problem.terms, rule, About.of(self.result, index, self.id))
+
+    @cached_property
+    def policies(self) -> dict[str, Policy]:
+        """Every policy, by its `policy_id`."""
+        return {_policy_id(self.id, index): self.policy(index) for index in self.rules}
+
+
+def _policy_id(frontier_id: str, index: int) -> str:
+    return f"{frontier_id}-{index}"
 
 
 def solve(
@@ -69,16 +81,15 @@ def solve_prepared(prepared: Prepared, progress: Progress | None = None) -> Fron
     solver, reason = choose(problem, request.method, baselines)
     targets = _targets(solver, request.frontier)
     found: list[Point] = []
-    policies: dict[str, Policy] = {}
+    rules: dict[int, Rule] = {}
     for index, target in enumerate(targets):
         try:
             solution = target.plan(solver)
         except (InfeasibleError, SolverError) as error:
             found.append(points.without_plan(target, error))
         else:
-            policy_id = f"{prepared.id}-{index}"
-            policies[policy_id] = Policy(terms, solution.rule)
-            point = points.with_plan(target, solution, terms, baselines, policy_id)
+            rules[index] = solution.rule
+            point = points.with_plan(target, solution, terms, baselines, _policy_id(prepared.id, index))
             if baselines is None and request.method.type == "tree":
                 point.risk_bound = point.worst_case_risk
             found.append(point)
@@ -95,7 +106,7 @@ def solve_prepared(prepared: Prepared, progress: Progress | None = None) -> Fron
         versions=versions(),
         solve_seconds=time.perf_counter() - started,
     )
-    return Frontier(prepared.id, problem, result, policies, prepared.warnings)
+    return Frontier(prepared.id, problem, result, rules, prepared.warnings)
 
 
 def _targets(solver: Solver, wanted: FrontierSpec) -> list[Target]:

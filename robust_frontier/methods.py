@@ -1,25 +1,76 @@
-"""Which method solves a problem."""
+"""Which method solves a problem. The dynamic ones are imported when needed, since they are slow to load."""
+
+import math
 
 from robust_frontier.baselines.plans import Baselines
+from robust_frontier.errors import InfeasibleError, SolverError
 from robust_frontier.model.problem import Problem
 from robust_frontier.model.solution import Solver
 from robust_frontier.spec.request import MethodSpec
 from robust_frontier.static.solver import StaticSolver
+from robust_frontier.targets import for_return
+from robust_frontier.tree import size
+
+# In a trial, feedback must beat the tree's risk by this share, beyond both errors: the tree's answer is proven.
+_MARGIN = 0.005
 
 
 def require_supported(problem: Problem, method: MethodSpec) -> None:
     """Raise `InputError` if `method` cannot take `problem`. It builds nothing."""
+    if method.type == "tree" and problem.terms.periods > 1:
+        size.require_fit(problem, method.refinement)
 
 
 def choose(problem: Problem, method: MethodSpec, baselines: Baselines | None = None) -> tuple[Solver, str]:
-    """The solver for `problem`, and the reason for the choice."""
+    """The solver for `problem`, and the reason for the choice. It does not depend on the targets."""
     if problem.terms.periods == 1:
         return StaticSolver(problem), "one period needs no policy, so every method is the paper's P3"
+    from robust_frontier.tree.solver import TreeSolver
+
     baselines = baselines or Baselines(problem)
     if method.type == "tree":
-        from robust_frontier.tree.solver import TreeSolver
-
         return TreeSolver(problem, baselines, method.objective, method.refinement), "as requested"
+    if method.type == "feedback":
+        return _feedback(problem, baselines), "as requested"
+    obstacle = _against_the_tree(problem)
+    if obstacle is not None:
+        return _feedback(problem, baselines), obstacle
+    tree = TreeSolver(problem, baselines)
+    if size.default_refinement(problem) > 0 and problem.terms.costs.free:
+        return tree, "a refined tree fits, and without costs it does as well as feedback and is solved to optimality"
+    return _better(tree, _feedback(problem, baselines))
+
+
+def _feedback(problem: Problem, baselines: Baselines) -> Solver:
     from robust_frontier.feedback.solver import FeedbackSolver
 
-    return FeedbackSolver(problem, baselines), "as requested"
+    return FeedbackSolver(problem, baselines)
+
+
+def _against_the_tree(problem: Problem) -> str | None:
+    terms = problem.terms
+    if not size.is_quick(problem, refinement=0):
+        return f"a scenario tree for {terms.n_assets} assets, {terms.periods} periods and these models is too large"
+    if terms.mandate.max_turnover is not None and terms.mandate.limits_weights:
+        return "the tree's extreme scenarios would have to keep both the turnover limit and the limits on weights"
+    return None
+
+
+def _better(tree: Solver, feedback: Solver) -> tuple[Solver, str]:
+    """A trial of both at one target, halfway up the tree's frontier from its fixed-mix part."""
+    try:
+        low, high = tree.lowest_risk().figures, tree.highest_return().figures
+        target = (low.worst_case_return + 2 * high.worst_case_return) / 3
+        of_tree = for_return(tree, target).figures
+    except (InfeasibleError, SolverError) as error:
+        return feedback, f"the scenario tree could not be solved: {error}"
+    try:
+        of_feedback = for_return(feedback, target).figures
+    except (InfeasibleError, SolverError):
+        return tree, f"in a trial, only the tree reached a return of {target:.4g}"
+    found = (
+        f"in a trial at a return of {target:.4g}, the tree's risk was {of_tree.worst_case_risk:.4g} "
+        f"and feedback's {of_feedback.worst_case_risk:.4g}"
+    )
+    noise = 2 * math.hypot(of_tree.accuracy.risk_error, of_feedback.accuracy.risk_error)
+    return (feedback if of_feedback.worst_case_risk + noise < (1 - _MARGIN) * of_tree.worst_case_risk else tree), found

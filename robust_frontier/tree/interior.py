@@ -12,7 +12,7 @@ from functools import reduce
 
 import numpy as np
 
-from robust_frontier.arrays import Mask, Matrix, Vector
+from robust_frontier.arrays import Mask, Vector
 from robust_frontier.errors import SolverError
 from robust_frontier.tree.layout import Layout
 from robust_frontier.tree.newton import NewtonSystem

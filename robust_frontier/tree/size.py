@@ -62,7 +62,7 @@ def _what_fits(n_assets: int, periods: int, refinement: int) -> str:
     most_periods = max(count for count in range(1, periods) if variables(n_assets, count, 0) <= limit)
     counts = [count for count in range(2, n_assets) if variables(count, periods, 0) <= limit]
     fewer = f", or {counts[-1]} assets over {periods} periods" if counts else ""
-    return f"What would fit is {n_assets} assets with periods {most_periods}{fewer}; method feedback or auto takes it as it is"
+    return f"What would fit is {n_assets} assets with periods {most_periods}{fewer}; or use method feedback or auto"
 
 
 def _count(number: int) -> str:
