@@ -10,7 +10,7 @@ costs it leaves nothing.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -34,6 +34,13 @@ class Measurement:
     risks: Vector
     return_errors: Vector
     risk_errors: Vector
+
+    @classmethod
+    def joined(cls, parts: Sequence["Measurement"]) -> "Measurement":
+        return cls(*np.hstack([astuple(part) for part in parts]))
+
+    def without_first(self) -> "Measurement":
+        return Measurement(*(values[1:] for values in astuple(self)))
 
     @property
     def accuracy(self) -> Accuracy:
@@ -115,7 +122,9 @@ def _slopes(outputs: Array, inputs: Array, round_off: Array) -> Array:
     spreads = np.sqrt(np.einsum("mcp,mcp->mc", centred, centred) / inputs.shape[2])[:, :, None]
     linear = 1 if inputs.shape[1] == 2 else 2
     varies = spreads[:, :linear] > round_off
-    usable = np.concatenate([varies, np.stack([varies[:, a] & varies[:, b] for a, b in _pairs(linear)], axis=1)], axis=1)
+    usable = np.concatenate(
+        [varies, np.stack([varies[:, a] & varies[:, b] for a, b in _pairs(linear)], axis=1)], axis=1
+    )
     scales = np.where(usable & (spreads > 0), 1.0 / np.where(spreads > 0, spreads, 1.0), 0.0)
     centred *= scales
     transposed = centred.transpose(0, 2, 1)

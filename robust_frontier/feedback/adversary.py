@@ -1,0 +1,98 @@
+"""Finding the models under which a rule does worst."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from robust_frontier.arrays import Array, Matrix, Vector
+from robust_frontier.baselines.worst_case import listed, search
+from robust_frontier.model.ambiguity import BudgetFamily
+from robust_frontier.model.problem import Problem
+from robust_frontier.model.returns import ReturnModel
+
+# A family is listed up to the first size always, and up to the second while members × periods stay within the third.
+_ALWAYS_LISTED, _MOST_LISTED, _LISTED_PERIODS = 81, 729, 3_000
+# How far the search leans toward each basis portfolio to break ties between members.
+_LEAN = 0.15
+
+# From models to a rule's losses (2, models), and their derivatives by the mean returns (periods, 2, models, n_assets).
+Judge: TypeAlias = Callable[[Sequence[ReturnModel]], tuple[Matrix, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """`models` and a rule's `losses` (2, models) under them."""
+
+    models: tuple[ReturnModel, ...]
+    losses: Matrix
+
+    def worst(self, count: int, keep: Sequence[ReturnModel] = ()) -> tuple[ReturnModel, ...]:
+        """Up to `count` models: the worst by each loss, then `keep`, then the next worst, mostly by return."""
+        if len(self.models) <= count:
+            return self.models
+        ranks = np.argsort(np.argsort(-self.losses, axis=1, kind="stable"), axis=1, kind="stable")
+        order = [self.models[index] for index in np.argsort(np.minimum(2 * ranks[0], ranks[1]), kind="stable")]
+        return tuple(dict.fromkeys([*order[:2], *keep, *order]))[:count]
+
+
+class Adversary:
+    """`members` is the whole ambiguity set, or None where it is searched."""
+
+    def __init__(self, problem: Problem) -> None:
+        most = int(np.clip(_LISTED_PERIODS // problem.terms.periods, _ALWAYS_LISTED, _MOST_LISTED))
+        self.members = listed(problem.ambiguity, most)
+        self._ambiguity = problem.ambiguity
+
+    def rank(self, judge: Judge, known: Sequence[ReturnModel], leanings: Matrix) -> Ranking:
+        """Every member, or the `known` ones and those met in a search.
+
+        `leanings` (directions, n_assets) are the ways in which the rule's weights may move next.
+        """
+        if self.members is not None:
+            return Ranking(self.members, judge(self.members)[0])
+        assert isinstance(self._ambiguity, BudgetFamily)
+        return _Search(self._ambiguity, judge, known).run(leanings)
+
+
+class _Search:
+    """Local searches of a budget family, with a record of every member that they judge."""
+
+    def __init__(self, family: BudgetFamily, judge: Judge, known: Sequence[ReturnModel]) -> None:
+        self._family, self._judge = family, judge
+        self._seen: dict[str, tuple[ReturnModel, Vector, Matrix]] = {}
+        self._record(known)
+
+    def run(self, leanings: Matrix) -> Ranking:
+        family = self._family
+        centre = np.zeros(family.shifts.shape[1])
+        exposure = self._figure(1, centre)[1]
+        # Feedback can make either the poorest or the richest market the riskiest.
+        extremes = [family.worst_signs(side * exposure) for side in (1.0, -1.0)]
+        for loss in (0, 1):
+            slopes = max(self._seen.values(), key=lambda seen: seen[1][loss])[2]
+            starts = [family.worst_signs(-slopes[loss]), *extremes[: 2 - loss]]
+            found = search(family, partial(self._figure, loss), starts)
+            slope = self._figure(loss, found)[1]
+            leaning = leanings * family.shifts.mean(axis=0)
+            leaning *= _LEAN * np.abs(slope).sum() / np.maximum(np.abs(leaning).sum(axis=1, keepdims=True), 1e-300)
+            side = 1.0 if slope @ exposure >= 0 else -1.0
+            self._record([family.member(family.worst_signs(slope + side * each)) for each in leaning])
+        models, losses, _ = zip(*self._seen.values(), strict=True)
+        return Ranking(models, np.array(losses).T)
+
+    def _figure(self, loss: int, signs: Vector) -> tuple[float, Vector]:
+        """The negated loss of a member, and its slope in the signs."""
+        member = self._family.member(signs)
+        self._record([member])
+        _, losses, slopes = self._seen[member.name]
+        return -float(losses[loss]), -slopes[loss]
+
+    def _record(self, models: Sequence[ReturnModel]) -> None:
+        new = list({model.name: model for model in models if model.name not in self._seen}.values())
+        if new:
+            losses, by_means = self._judge(new)
+            slopes = np.einsum("tkmn,tn->mkn", by_means, self._family.shifts)
+            self._seen.update({model.name: (model, losses[:, at], slopes[at]) for at, model in enumerate(new)})

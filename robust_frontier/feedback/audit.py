@@ -1,0 +1,105 @@
+"""From a fitted rule to a solution: calibration on a second set of paths, and figures from a third."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from robust_frontier.feedback.adversary import Adversary
+from robust_frontier.feedback.effort import measuring_paths
+from robust_frontier.feedback.goal import Goal
+from robust_frontier.feedback.measurement import REPLICATES, Measurement, measure
+from robust_frontier.feedback.sampling import Sampler
+from robust_frontier.feedback.training import TRAINING_STREAM, Training
+from robust_frontier.model.ambiguity import Rivals
+from robust_frontier.model.problem import Problem
+from robust_frontier.model.returns import ReturnModel
+from robust_frontier.model.solution import Figures, Outcome, Solution
+from robust_frontier.policy.policy import Policy
+
+_CALIBRATION_STREAM = TRAINING_STREAM + 1
+# The standard errors aimed at, as shares of the goal's units.
+_RETURN_ERROR, _RISK_ERROR = 3e-4, 3e-4
+_PILOT_PATHS = 256
+# Calibration aims this many standard errors inside the target, and this share of its unit.
+_MARGIN, _LEAST_MARGIN = 1.5, 2e-6
+_MOST_CALIBRATIONS = 4
+_MOST_ATTEMPTS = 3
+_SUSPECTS = 12
+
+
+class Audit:
+    def __init__(self, problem: Problem, adversary: Adversary, training: Training, goal: Goal) -> None:
+        self._problem, self._adversary, self._training, self._goal = problem, adversary, training, goal
+        self._guide = training.rule.first
+        self.paths = measuring_paths(problem.terms, len(training.models), _PILOT_PATHS)
+
+    def solution(self) -> Solution | None:
+        """The rule with its figures, or None if it cannot be brought to meet the target within their error.
+
+        A rule that misses is calibrated again with a wider margin, and judged on paths that are new again.
+        """
+        goal, margin = self._goal, 0.0
+        measured = self._pilot()
+        for attempt in range(_MOST_ATTEMPTS):
+            if goal.target is not None:
+                self._calibrate(measured or self._calibration(), margin)
+            figures = self._figures(_CALIBRATION_STREAM + 1 + attempt)
+            miss = goal.miss(figures.worst_case_return, figures.worst_case_risk)
+            if miss <= goal.target_error(figures.accuracy):
+                policy = Policy(self._problem.terms, self._training.rule)
+                weights = next(policy.walk(np.empty((1, 0, policy.terms.n_assets)))).weights[0]
+                detail = None if self._training.converged else "the search stopped at its limit of steps"
+                return Solution(policy.rule, np.array(weights), figures, "feedback", detail=detail)
+            measured, margin = None, margin + miss
+        return None
+
+    def _pilot(self) -> Measurement | None:
+        """Settle the number of paths. The trial's measurement is returned if it had enough."""
+        measured, goal = self._calibration(), self._goal
+        accuracy, tried = measured.accuracy, self.paths
+        ratio = max(
+            accuracy.return_error / (_RETURN_ERROR * goal.return_unit),
+            accuracy.risk_error / (_RISK_ERROR * goal.risk_unit),
+        )
+        # Sobol errors fall a little faster than the square root.
+        self.paths = measuring_paths(self._problem.terms, len(self._training.models), tried * ratio**1.7)
+        return measured if self.paths == tried else None
+
+    def _calibration(self) -> Measurement:
+        return self._measure(self._training.models, self.paths, _CALIBRATION_STREAM)
+
+    def _calibrate(self, measured: Measurement, margin: float) -> None:
+        goal = self._goal
+        error = goal.target_error(measured.accuracy) + _LEAST_MARGIN * goal.target_unit
+        aim = goal.tightened(margin + _MARGIN * error)
+        for round_ in range(_MOST_CALIBRATIONS):
+            miss = aim.miss(measured.returns.min(), measured.risks.max())
+            if abs(miss) <= 0.3 * error:
+                return
+            self._training.adjust(goal.losses(measured.returns, measured.risks), aim, 0.1 * error / goal.target_unit)
+            if abs(miss) <= 10 * error or round_ == _MOST_CALIBRATIONS - 1:
+                return
+            measured = self._calibration()
+
+    def _figures(self, stream: int) -> Figures:
+        """The fitted models get all the paths, and the others as many as can be afforded."""
+        problem, fitted = self._problem, self._training.models
+        members = self._adversary.members or self._training.suspects(_SUSPECTS)
+        close = [model for model in members if model in fitted or self._adversary.members is None]
+        others = [model for model in members if model not in close]
+        parts = [self._measure([problem.nominal, *close], self.paths, stream)]
+        if others:
+            parts.append(self._measure(others, measuring_paths(problem.terms, len(others), self.paths), stream))
+        measured = Measurement.joined(parts)
+        names = [model.name for model in (problem.nominal, *close, *others)]
+        nominal, *outcomes = map(Outcome, names, measured.returns.tolist(), measured.risks.tolist())
+        by_name = {outcome.name: outcome for outcome in outcomes}
+        figures = Figures(nominal, tuple(by_name[model.name] for model in members), measured.without_first().accuracy)
+        if isinstance(problem.ambiguity, Rivals):
+            return figures
+        return Figures(nominal, tuple(dict.fromkeys([figures.lowest_return, figures.highest_risk])), figures.accuracy)
+
+    def _measure(self, models: Sequence[ReturnModel], paths: int, stream: int) -> Measurement:
+        terms = self._problem.terms
+        sampler = Sampler(self._problem, np.arange(terms.n_assets), self._guide, paths, REPLICATES, stream)
+        return measure(Policy(terms, self._training.rule), models, sampler)

@@ -1,0 +1,208 @@
+"""A family of feedback rules, and the variables that pick one of them.
+
+After the first date's trades (`Opening`) come the `mixes` (stages, knots, elements). An element is a basis
+portfolio, the benchmark as it has drifted, or the speed. Each date interpolates between the stages around it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from robust_frontier.arrays import Array, Indices, Mask, Matrix, Vector
+from robust_frontier.feedback.basis import Basis
+from robust_frontier.feedback.descent import Region
+from robust_frontier.feedback.opening import Opening, limit_rows
+from robust_frontier.feedback.rule import FeedbackRule, hats
+from robust_frontier.feedback.simulation import Sensitivities, Tables
+from robust_frontier.model.costs import Costs
+from robust_frontier.model.mandate import Mandate
+from robust_frontier.model.problem import Terms
+from robust_frontier.model.solution import clean_weights
+
+# Knots in standard deviations of the starting plan's log wealth. Feedback stretches the lower tail and cuts the upper.
+_KNOTS = {
+    3: (-1.8, 0.0, 1.2),
+    5: (-2.4, -1.0, 0.0, 0.7, 1.6),
+    7: (-3.0, -1.6, -0.7, 0.0, 0.5, 1.1, 2.0),
+}
+_MOST_SINGLE_ASSETS = 8
+_STAGES = 4
+_MOST_VARIABLES = 400
+_DUST = 1e-9
+
+
+def has_frictions(terms: Terms) -> bool:
+    """Whether the weights held matter to the next trade."""
+    return not terms.costs.free or terms.mandate.max_turnover is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`terms` are those of the whole problem, and the rule holds only its `assets`.
+
+    `elements` (dates, elements, assets + 2) turns a mix into `Tables.entries`, and `stages` (dates, stages) gives
+    each stage's share in a date. `knots` is (dates, knots), and `start` (elements,) the mix of the starting plan.
+    """
+
+    terms: Terms
+    assets: Indices
+    elements: Array
+    stages: Matrix
+    knots: Matrix
+    start: Vector
+
+    @cached_property
+    def opening(self) -> Opening:
+        return Opening(_restricted(self.terms, self.assets))
+
+    @cached_property
+    def invests(self) -> Mask:
+        """The elements that are portfolios."""
+        return self.elements[0, :, -1] == 0
+
+    @cached_property
+    def portfolios(self) -> Array:
+        """The elements' weights (dates, elements, assets), with the benchmark as it starts."""
+        weights, benchmark = self.elements[:, :, :-2], self.opening.terms.benchmark
+        return weights if benchmark is None else weights + self.elements[:, :, -2:-1] * benchmark
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.stages.shape[1], self.knots.shape[1], len(self.start)
+
+    def around(self, centres: Vector, spreads: Vector) -> "Design":
+        """With each date's knots placed for a log wealth of this mean and standard deviation."""
+        return replace(self, knots=centres[:, None] + spreads[:, None] * np.array(_KNOTS[self.shape[1]]))
+
+    def variables(self, first: Vector) -> Vector:
+        """The starting plan, which opens with the weights `first` (n_assets,)."""
+        return np.append(self.opening.variables(first[self.assets]), np.broadcast_to(self.start, self.shape))
+
+    def tidy(self, x: Vector) -> Vector:
+        """`x` without round-off, and with no asset both bought and sold."""
+        first, mixes = self._split(np.where(x > 1e-12, x, 0.0))
+        mixes[:, :, self.invests] /= mixes[:, :, self.invests].sum(axis=2, keepdims=True)
+        return np.append(self.opening.variables(self.opening.weights(first)), np.minimum(mixes, 1.0))
+
+    def tables(self, x: Vector) -> Tables:
+        first, mixes = self._split(x)
+        entries = np.tensordot(self.stages, mixes, axes=1) @ self.elements
+        return Tables(self.opening.holdings(first), self.knots, np.ascontiguousarray(entries.transpose(0, 2, 1)))
+
+    def gradients(self, x: Vector, found: Sensitivities, scales: Vector) -> Array:
+        """Derivatives (2, models, variables) of the moments times `scales` (2,)."""
+        by_mixes = np.tensordot(self.stages.T, self.elements[:, None, None] @ found.by_entries, axes=1)
+        by_mixes = by_mixes.transpose(1, 2, 0, 4, 3).reshape(*found.moments.shape, -1)
+        by_first = self.opening.gradients(self._split(x)[0], found.by_first * scales[:, None, None])
+        return np.concatenate([by_first, by_mixes * scales[:, None, None]], axis=2)
+
+    def region(self) -> Region:
+        first, cells = self.opening.region(), self.shape[0] * self.shape[1]
+        # The portfolios that differ by date keep the limits, so one set of rows serves all dates.
+        limits = (limit_rows(self.opening.terms.mandate) @ self.portfolios.transpose(0, 2, 1)).max(axis=0)
+        cell = np.vstack([1.0 * self.invests, limits[(limits > 1e-7).any(axis=1)]])
+        sums = np.tile(np.arange(len(cell)) == 0, cells)
+        size = cells * self.shape[2]
+        return Region(
+            np.append(first.lower, np.zeros(size)),
+            np.append(first.upper, np.ones(size)),
+            block_diag(first.rows, np.kron(np.eye(cells), cell)),
+            np.append(first.bounds, 1.0 * sums),
+            np.append(first.equal, sums),
+        )
+
+    def curvature(self, standing: Array, weight: Array, covariances: Array) -> Matrix:
+        """The Hessian of Σ_t E[weight_t × the variance of period t's return], made positive definite.
+
+        `standing` is (dates, paths), `weight` (periods, paths), and `covariances` (periods, assets, assets).
+        """
+        effects = self.opening.effects
+        first = weight[0].mean() * _stiffened(effects @ covariances[0] @ effects.T)
+        masses, blocks = [], []
+        for date, knots in enumerate(self.knots, start=1):
+            shares = hats(standing[date - 1], knots)
+            mass = (shares * weight[date]) @ shares.T / shares.shape[1]
+            masses.append(mass + 0.003 * mass.sum() * np.eye(len(knots)))
+            block = self.portfolios[date - 1] @ covariances[date] @ self.portfolios[date - 1].T
+            speed = np.diag(~self.invests) * 0.02 * (self.start @ block @ self.start)
+            blocks.append(_stiffened(block + speed))
+        pairs = np.einsum("ts,tr,tij->tsirj", self.stages, self.stages, np.array(masses))
+        later = np.tensordot(pairs, np.array(blocks), axes=(0, 0)).transpose(0, 1, 4, 2, 3, 5)
+        return np.asarray(2 * block_diag(first, later.reshape(np.prod(self.shape), -1)))
+
+    def rule(self, x: Vector) -> FeedbackRule:
+        tables, terms = self.tables(x), self.terms
+        first = np.zeros(terms.n_assets)
+        first[self.assets] = tables.first
+        entries = tables.entries.transpose(0, 2, 1)
+        targets = np.zeros((*self.knots.shape, terms.n_assets))
+        targets[:, :, self.assets] = entries[:, :, :-2]
+        speeds = np.ones(self.knots.shape) if self.invests.all() else np.minimum(entries[:, :, -1], 1.0)
+        benchmark = np.zeros(terms.n_assets) if terms.benchmark is None else terms.benchmark
+        return FeedbackRule(clean_weights(first), self.knots, targets, entries[:, :, -2].copy(), speeds, benchmark)
+
+    def _split(self, x: Vector) -> tuple[Vector, Array]:
+        size = len(self.opening.effects)
+        return x[:size], x[size:].reshape(self.shape)
+
+
+def _stiffened(block: Matrix) -> Matrix:
+    diagonal = np.diag(block)
+    return block + np.diag(1e-3 * (diagonal + 0.1 * diagonal.mean()) + 1e-30)
+
+
+def lay_out(terms: Terms, basis: Basis, weights: Vector, speed: float, detail: int) -> Design:
+    """The rules around a plan that goes toward `weights` (n_assets,) at `speed`, with up to `detail` knots."""
+    dates, benchmark = terms.periods - 1, terms.benchmark
+    tracks, tracked = False, 0.0
+    if benchmark is not None and not benchmark[~terms.mandate.holdable].any():
+        tracks, tracked = True, min(float((weights[benchmark > 0] / benchmark[benchmark > 0]).min()), 1.0)
+    portfolios, start = _portfolios(terms, basis, weights, tracked)
+    used = portfolios.any(axis=(0, 1))
+    for each in (weights, terms.holdings, benchmark):
+        used = used if each is None else used | (each != 0)
+    assets = np.flatnonzero(used)
+    extras = np.flatnonzero([tracks, has_frictions(terms)])
+    elements = np.zeros((dates, len(start) + len(extras), len(assets) + 2))
+    elements[:, : len(start), :-2] = portfolios[:, :, assets]
+    elements[:, len(start) + np.arange(len(extras)), len(assets) + extras] = 1.0
+    start = np.append(start, np.array([tracked, speed])[extras])
+    each_date = not basis.stationary and _fits(dates, len(start))
+    stages = dates if each_date else min(dates, _STAGES if detail > 3 else 2)
+    knots = max(count for count in _KNOTS if count == 3 or (count <= detail and _fits(stages, len(start), count)))
+    shares = hats(np.arange(dates, dtype=float), np.linspace(0, dates - 1, stages)).T
+    return Design(terms, assets, elements, shares, np.tile(_KNOTS[knots], (dates, 1)), start)
+
+
+def _fits(stages: int, elements: int, knots: int = 3) -> bool:
+    return stages * knots * elements <= _MOST_VARIABLES
+
+
+def _portfolios(terms: Terms, basis: Basis, weights: Vector, tracked: float) -> tuple[Array, Vector]:
+    """Basis portfolios (dates or 1, portfolios, n_assets), and a mix of them that `tracked` tops up to `weights`."""
+    rest = weights if terms.benchmark is None else np.maximum(weights - tracked * terms.benchmark, 0.0)
+    holdable = terms.mandate.holdable
+    if holdable.sum() <= _MOST_SINGLE_ASSETS and (basis.stationary or _fits(terms.periods - 1, holdable.sum() + 2)):
+        return np.eye(terms.n_assets)[None, holdable], rest[holdable]
+    frontiers = basis.frontiers
+    used = frontiers.any(axis=(0, 1)) | (weights != 0)
+    if basis.stationary and used.sum() <= _MOST_SINGLE_ASSETS:
+        return np.eye(terms.n_assets)[None, used], rest[used]
+    own = rest / rest.sum() if rest.sum() > _DUST else weights
+    portfolios = np.concatenate([np.broadcast_to(own, (len(frontiers), 1, terms.n_assets)), frontiers], axis=1)
+    return portfolios, np.append(1.0 - tracked, np.zeros(frontiers.shape[1]))
+
+
+def _restricted(terms: Terms, assets: Indices) -> Terms:
+    mandate = terms.mandate
+    groups = tuple(replace(group, members=group.members[assets]) for group in mandate.groups)
+    return Terms(
+        tuple(terms.assets[asset] for asset in assets),
+        terms.periods,
+        Costs(terms.costs.buy[assets], terms.costs.sell[assets]),
+        Mandate(mandate.lower[assets], mandate.upper[assets], groups, mandate.max_turnover),
+        None if terms.holdings is None else terms.holdings[assets],
+        None if terms.benchmark is None else terms.benchmark[assets],
+    )

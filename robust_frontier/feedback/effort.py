@@ -1,0 +1,45 @@
+"""How many paths and models a problem of a given size can afford. Work is counted in simulated numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_frontier.model.problem import Terms
+
+# A date's work on one path that does not grow with the assets, in assets.
+_OVERHEAD = 8
+
+_TRAINING_WORK = 700_000
+# The backward pass keeps about eight arrays of this size.
+_MOST_TRAINING_WORK = 3_000_000
+_FEWEST_MODELS, _MOST_MODELS = 4, 32
+_MEASURING_WORK = 12_000_000
+_MOST_NUMBERS_A_MODEL = 4_000_000
+
+
+def _power_of_two(wanted: float, least: int, most: int) -> int:
+    return int(2 ** np.floor(np.log2(np.clip(wanted, least, most))))
+
+
+@dataclass(frozen=True)
+class TrainingEffort:
+    """The most `models` that are fitted together, and the `paths` under each."""
+
+    models: int
+    paths: int
+
+    @classmethod
+    def of(cls, periods: int, n_assets: int, members: int | None) -> "TrainingEffort":
+        """`members` is the size of a listed ambiguity set."""
+        path = periods * (n_assets + _OVERHEAD)
+        models = int(np.clip(_MOST_TRAINING_WORK // (256 * path), _FEWEST_MODELS, _MOST_MODELS))
+        models = min(models, members or models)
+        fewest = _power_of_two(_MOST_TRAINING_WORK / (models * path), 64, 256)
+        return cls(models, _power_of_two(_TRAINING_WORK / (models * path), fewest, 2048))
+
+
+def measuring_paths(terms: Terms, models: int, wanted: float) -> int:
+    """The paths under each of `models`: at least those `wanted`, as far as they can be afforded."""
+    path = terms.periods * (terms.n_assets + _OVERHEAD + 4 * len(terms.mandate.groups))
+    most = _power_of_two(min(_MEASURING_WORK / models, _MOST_NUMBERS_A_MODEL) / path, 128, 32_768)
+    return _power_of_two(2 * wanted - 1, min(most, 256), most)

@@ -1,0 +1,145 @@
+"""The feedback method: a local search for P4 over the rules of `FeedbackRule`.
+
+    minimise   max over P of Var_P(X)
+    such that  E_P(X) >= target for every P, and the mandate holds on every date
+
+X is the final wealth of the policy, less the benchmark's. Each target is solved on its own: from the better simple
+plan, a rule is fitted (`training`), then calibrated and measured on other paths (`audit`).
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from robust_frontier.baselines.plans import Baselines
+from robust_frontier.errors import InfeasibleError, SolverError
+from robust_frontier.feedback.adversary import Adversary
+from robust_frontier.feedback.audit import Audit
+from robust_frontier.feedback.basis import Basis
+from robust_frontier.feedback.design import has_frictions, lay_out
+from robust_frontier.feedback.goal import Goal
+from robust_frontier.feedback.sampling import SEED
+from robust_frontier.feedback.training import Training
+from robust_frontier.model.problem import Problem
+from robust_frontier.model.solution import Solution, Solver
+from robust_frontier.policy.simple_rules import BuyAndHold
+from robust_frontier.spec.result import MethodReport
+from robust_frontier.targets import for_return, for_risk
+
+# The speeds that a search starts with, after a fixed mix and after buy-and-hold.
+_QUICK, _SLOW = 0.7, 0.15
+# A risk below this share of the frontier's is none.
+_RISKLESS = 1e-7
+
+
+class FeedbackSolver:
+    """A `model.solution.Solver` for several periods."""
+
+    def __init__(self, problem: Problem, baselines: Baselines) -> None:
+        self._problem, self._baselines = problem, baselines
+        self._adversary, self._basis = Adversary(problem), Basis(problem)
+        self._sizes: dict[str, int] = {}
+
+    def lowest_risk(self) -> Solution:
+        return self._ends[0]
+
+    def highest_return(self) -> Solution:
+        return self._ends[1]
+
+    def at_return(self, target: float) -> Solution:
+        return self._solve("risk", target, self.highest_return())
+
+    def at_risk(self, target: float) -> Solution:
+        return self._solve("return", target, self.lowest_risk())
+
+    def report(self) -> MethodReport:
+        """Sizes are the largest of the searches so far."""
+        members = self._adversary.members
+        report = MethodReport(
+            type="feedback",
+            worst_case="searched" if members is None else "enumerated",
+            local_search=True,
+            models=None if members is None else len(members),
+            seed=SEED,
+        )
+        return report.model_copy(update=self._sizes)
+
+    @cached_property
+    def _ends(self) -> tuple[Solution, Solution]:
+        low, high = self._solve("risk", None), self._solve("return", None)
+        if high.figures.worst_case_return <= low.figures.worst_case_return:
+            return low, low
+        return (high, high) if high.figures.worst_case_risk <= low.figures.worst_case_risk else (low, high)
+
+    def _solve(self, improve: Literal["risk", "return"], target: float | None, end: Solution | None = None) -> Solution:
+        """The best of the search, the simple plans that keep the mandate, and an `end` that meets the target."""
+        goal = Goal(improve, target, *self._units)
+        simple = [plan for each in self._baselines.admissible() if (plan := _answer(each, goal)) is not None]
+        best = _explained(min(simple, key=lambda plan: goal.shortcoming(plan.figures))) if simple else None
+        if best is not None and improve == "risk" and best.figures.worst_case_risk <= _RISKLESS * goal.risk_unit:
+            return best
+        start = self._start(goal)
+        if (share := start.figures.worst_case_risk / goal.risk_unit) > _RISKLESS:
+            goal = replace(goal, risk_unit=share * goal.risk_unit, return_unit=share * goal.return_unit)
+        for found in (self._search(goal, start), end):
+            if found is not None and (best is None or goal.prefers(found.figures, best.figures)):
+                best = found
+        assert best is not None
+        return best
+
+    def _start(self, goal: Goal) -> Solution:
+        """The better simple plan, whether or not it keeps the mandate on later dates, or else the nearest."""
+        terms, solvers = self._problem.terms, [self._baselines.fixed_mix]
+        if has_frictions(terms) or terms.benchmark is not None:
+            solvers.append(self._baselines.buy_and_hold)
+        if plans := [plan for solver in solvers if (plan := _answer(solver, goal)) is not None]:
+            return min(plans, key=lambda plan: goal.shortcoming(plan.figures))
+        if goal.improve == "risk":
+            return max((solver.highest_return() for solver in solvers), key=lambda end: end.figures.worst_case_return)
+        return min((solver.lowest_risk() for solver in solvers), key=lambda end: end.figures.worst_case_risk)
+
+    def _search(self, goal: Goal, start: Solution) -> Solution | None:
+        problem = self._problem
+        speed = _SLOW if isinstance(start.rule, BuyAndHold) else _QUICK
+        design = lay_out(problem.terms, self._basis, start.weights, speed, 7)
+        training = Training(problem, self._adversary, design, start.weights, goal)
+        training.fit()
+        audit = Audit(problem, self._adversary, training, goal)
+        solution = audit.solution()
+        sizes = {
+            "variables": len(design.variables(start.weights)),
+            "knots": design.shape[1],
+            "basis_portfolios": int(design.invests.sum()),
+            "training_paths": training.effort.paths,
+            "evaluation_paths": audit.paths,
+        }
+        self._sizes = {name: max(size, self._sizes.get(name, 0)) for name, size in sizes.items()}
+        return solution
+
+    @cached_property
+    def _units(self) -> tuple[float, float]:
+        """The greatest risk on the frontier and its range of returns, roughly, and never 0."""
+        terms, nominal, fixed_mix = self._problem.terms, self._problem.nominal, self._baselines.fixed_mix
+        low, high = fixed_mix.lowest_risk().figures, fixed_mix.highest_return().figures
+        holdable = terms.mandate.holdable
+        spread = np.ptp(nominal.means[:, holdable], axis=1).sum()
+        risk = max(high.worst_case_risk, 0.1 * np.linalg.norm(nominal.volatilities[:, holdable].mean(axis=1)))
+        returns = max(high.worst_case_return - low.worst_case_return, 0.1 * spread, 1e-3 * risk, 1e-9)
+        return float(max(risk, 1e-3 * returns)), float(returns)
+
+
+def _answer(solver: Solver, goal: Goal) -> Solution | None:
+    """A simple plan for `goal`, or None if it cannot meet the target."""
+    if goal.target is None:
+        return solver.lowest_risk() if goal.improve == "risk" else solver.highest_return()
+    with suppress(InfeasibleError, SolverError):
+        return (for_return if goal.improve == "risk" else for_risk)(solver, goal.target)
+    return None
+
+
+def _explained(plan: Solution) -> Solution:
+    name = "buy-and-hold" if isinstance(plan.rule, BuyAndHold) else "the fixed mix"
+    return replace(plan, detail=f"feedback gains nothing over {name} here, so that is the policy")
