@@ -1,0 +1,62 @@
+"""What routes work with: the store, the cache, and somewhere to run code that would block the event loop."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from typing import Annotated, Concatenate, ParamSpec, TypeVar
+
+from fastapi import Depends, Request
+
+from app.cache import JobCache
+from app.events import Events
+from app.helpers import Helpers
+from app.settings import Settings
+from worker.ledger import Ledger
+from worker.settings import MEGABYTE
+from worker.store import connect, store_url
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Backend:
+    """`quick` and `heavy` both call `function(ledger, *arguments)`. `ledger.redis` is a blocking Redis client."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.ledger = Ledger(connect(settings, timeout=10))
+        self.cache = JobCache(settings.cache_mb * MEGABYTE)
+        self.events = Events(store_url(settings), self.cache)
+        self.helpers = Helpers(settings)
+        self._threads = ThreadPoolExecutor(16)
+
+    async def quick(self, function: Callable[Concatenate[Ledger, P], T], *arguments: P.args, **_: P.kwargs) -> T:
+        """In a thread: for calls to the store, and a few milliseconds of computing."""
+        return await asyncio.get_running_loop().run_in_executor(self._threads, function, self.ledger, *arguments)
+
+    async def heavy(self, function: Callable[Concatenate[Ledger, P], T], *arguments: P.args, **_: P.kwargs) -> T:
+        """In a helper process: for anything longer.
+
+        `function` must be at the top level of a module, and safe to run twice. Give it bytes and have it give bytes,
+        since rebuilding many objects would hold the GIL here.
+        """
+        return await self.helpers.run(function, *arguments)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        listener = asyncio.create_task(self.events.run())
+        try:
+            yield
+        finally:
+            listener.cancel()
+            self.helpers.close()
+            self._threads.shutdown(wait=False, cancel_futures=True)
+
+
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+BackendDep = Annotated[Backend, Depends(_backend)]

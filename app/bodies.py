@@ -1,0 +1,34 @@
+"""Reading bodies, and answering with JSON that is already encoded."""
+
+import codecs
+from collections.abc import Mapping
+
+from fastapi import Request, Response
+
+from worker.problems import ProblemError
+from worker.settings import MEGABYTE
+
+PROBLEM_TYPE = "application/problem+json"
+
+
+def json_response(content: bytes | str, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(content, status, headers, "application/json")
+
+
+def problem_response(problem: ProblemError) -> Response:
+    return Response(problem.to_json(), problem.status, problem.headers, PROBLEM_TYPE)
+
+
+def too_large(limit: int) -> ProblemError:
+    return ProblemError(413, "body_too_large", f"the body is larger than the limit of {limit // MEGABYTE} MB")
+
+
+async def read_json(request: Request, limit: int | None = None) -> bytes:
+    """The body's bytes, for `worker.documents.read_document`. The gate applies the general limit on size."""
+    chunks, size = [], 0
+    async for chunk in request.stream():
+        chunks.append(chunk)
+        size += len(chunk)
+        if limit is not None and size > limit:
+            raise too_large(limit)
+    return b"".join(chunks).removeprefix(codecs.BOM_UTF8)

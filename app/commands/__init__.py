@@ -1,0 +1,1 @@
+"""The commands of `robust-frontier`, one module each."""

@@ -1,0 +1,33 @@
+"""`robust-frontier worker`: more workers for a service that runs elsewhere."""
+
+import argparse
+import os
+from typing import Any
+
+from app.flags import add_flags, read_settings, use_one_blas_thread
+from worker.settings import WorkerSettings
+
+
+def register(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "worker",
+        help="run workers only",
+        description="Run one worker, or --workers of them, on the store at --redis-url or in --data-dir.",
+    )
+    add_flags(parser, (name for name in WorkerSettings.model_fields if name != "store_memory_mb"))
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    os.environ["RF_WORKERS"] = os.environ.get("RF_WORKERS") or "1"
+    settings = read_settings(WorkerSettings, arguments)
+    use_one_blas_thread()
+
+    from worker import logs
+    from worker.crew import run_workers
+    from worker.processes import die_with_supervisor
+
+    die_with_supervisor()
+    logs.configure(settings.log_level, "worker")
+    run_workers(settings)
+    return 0

@@ -1,0 +1,87 @@
+"""Helper processes for heavy work. In a thread it would hold the GIL, and so hold up every other request."""
+
+import asyncio
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from app.settings import Settings
+from worker import logs
+from worker.ledger import Ledger
+from worker.problems import ProblemError, known_problem, retry_later
+from worker.processes import die_with
+from worker.store import connect
+
+MAX_BACKLOG = 256
+MAX_SECONDS = 600
+
+T = TypeVar("T")
+
+# Set in each helper process.
+_ledger: Ledger
+
+
+class Helpers:
+    """Processes start on first use, and again if one of them dies."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._pool: ProcessPoolExecutor | None = None
+        self.backlog = 0
+
+    async def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        if self.backlog >= MAX_BACKLOG:
+            raise retry_later(429, "busy", f"{MAX_BACKLOG} heavy requests are already in hand; try again later", 2)
+        self.backlog += 1
+        try:
+            # A death fails all the work in hand, most of it innocent.
+            for _ in range(2):
+                pool = self._pool = self._pool or self._start()
+                try:
+                    return await asyncio.wrap_future(pool.submit(_call, function, arguments))
+                except BrokenProcessPool:
+                    logs.warning("helper process died")
+                    self._pool = None if self._pool is pool else self._pool
+            raise retry_later(503, "helper_died", "the process doing this work died twice; memory may be short", 5)
+        finally:
+            self.backlog -= 1
+
+    def close(self) -> None:
+        for process in multiprocessing.active_children():
+            process.kill()
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+    def _start(self) -> ProcessPoolExecutor:
+        context = multiprocessing.get_context("spawn")
+        return ProcessPoolExecutor(self._settings.helpers, context, _set_up, (self._settings, os.getpid()))
+
+
+def _set_up(settings: Settings, parent: int) -> None:
+    global _ledger
+    die_with(parent)
+    os.nice(settings.worker_nice)
+    logs.configure(settings.log_level, "helper")
+    signal.signal(signal.SIGALRM, _give_up)
+    _ledger = Ledger(connect(settings))
+
+
+def _give_up(*_: object) -> None:
+    raise ProblemError(422, "time_limit", f"the request took more than {MAX_SECONDS} s; ask for less at once")
+
+
+def _call(function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+    signal.alarm(MAX_SECONDS)
+    try:
+        return function(_ledger, *arguments)
+    except Exception as error:
+        # Not every exception survives the trip back, and a problem always does.
+        if problem := known_problem(error):
+            raise problem from None
+        raise
+    finally:
+        signal.alarm(0)

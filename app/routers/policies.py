@@ -1,0 +1,139 @@
+"""/v1/policies. A policy is a file of its frontier's job, and its id is `<frontier id>-<index of the point>`."""
+
+from fastapi import APIRouter, Request, Response
+
+from app import examples
+from app.backend import Backend, BackendDep
+from app.bodies import json_response, read_json
+from app.openapi import json_body
+from robust_frontier.policy.policy import Policy
+from robust_frontier.spec.policy import (
+    BatchRequest,
+    BatchTrades,
+    EvaluateRequest,
+    Orders,
+    OrdersRequest,
+    PolicyDescription,
+    Simulation,
+    SimulationRequest,
+    Trades,
+)
+from robust_frontier.storage.policies import StoredPolicy, load_policy
+from robust_frontier.storage.problems import load_problem
+from worker.documents import read_document
+from worker.kinds.frontier import KIND, PROBLEM_FILE, policy_file
+from worker.ledger import Ledger, job_key
+from worker.problems import not_found
+from worker.settings import MEGABYTE
+
+MAX_EVALUATION_BYTES = 8 * MEGABYTE
+
+# Up to this size, an evaluation takes less time than the hand-over to a thread would.
+_INLINE_BYTES = 4_000
+# A decoded policy holds more than its file: names, limits, and tables that it derives.
+_DECODED_SIZE = 3
+
+router = APIRouter(tags=["Policies"])
+
+
+@router.post(
+    "/v1/policies/{id}/evaluate",
+    response_model=Trades,
+    openapi_extra=json_body(EvaluateRequest, examples.EVALUATE_EXAMPLES),
+)
+async def evaluate_policy(id: str, request: Request, backend: BackendDep) -> Response:
+    """The trades that follow the returns realised so far. It answers at once, with no solve."""
+    policy, body = await _cached_policy(backend, id), await read_json(request, MAX_EVALUATION_BYTES)
+    if len(body) <= _INLINE_BYTES:
+        return json_response(_evaluate(backend.ledger, policy, body))
+    return json_response(await backend.quick(_evaluate, policy, body))
+
+
+@router.post(
+    "/v1/policies/{id}/evaluate-batch",
+    response_model=BatchTrades,
+    openapi_extra=json_body(BatchRequest, examples.BATCH_EXAMPLES),
+)
+async def evaluate_policy_batch(id: str, request: Request, backend: BackendDep) -> Response:
+    """The policy along many whole paths."""
+    return json_response(await backend.heavy(_evaluate_batch, id, await read_json(request)))
+
+
+@router.post(
+    "/v1/policies/{id}/simulate",
+    response_model=Simulation,
+    openapi_extra=json_body(SimulationRequest, examples.SIMULATION_EXAMPLES),
+)
+async def simulate_policy(id: str, request: Request, backend: BackendDep) -> Response:
+    """The a posteriori check: return, risk and wealth on fresh paths, under each rival or a given model."""
+    return json_response(await backend.heavy(_simulate, id, await read_json(request) or b"{}"))
+
+
+@router.post(
+    "/v1/policies/{id}/orders",
+    response_model=Orders,
+    openapi_extra=json_body(OrdersRequest, examples.ORDERS_EXAMPLES),
+)
+async def policy_orders(id: str, request: Request, backend: BackendDep) -> Response:
+    """Share orders from what is really held toward the policy's weights. They never overspend."""
+    return json_response(await backend.heavy(_orders, id, await read_json(request)))
+
+
+@router.get("/v1/policies/{id}", response_model=PolicyDescription)
+async def get_policy(id: str, backend: BackendDep) -> Response:
+    """What the policy is for, and its figures."""
+    return json_response((await _cached_policy(backend, id)).describe().model_dump_json())
+
+
+@router.get("/v1/policies/{id}/export", response_model=StoredPolicy)
+async def export_policy(id: str, backend: BackendDep) -> Response:
+    """One versioned file that the Python library evaluates with no service."""
+    content = await backend.quick(_file, id, policy_file(id))
+    return json_response(content, headers={"Content-Disposition": f'attachment; filename="policy-{id}.json"'})
+
+
+async def _cached_policy(backend: Backend, policy_id: str) -> Policy:
+    policy: Policy | None = backend.cache.get(policy_id)
+    if policy is None:
+        epoch = backend.cache.epoch
+        policy, size = await backend.quick(_load, policy_id)
+        backend.cache.put(job_key(KIND.name, _frontier_id(policy_id)), policy_id, policy, _DECODED_SIZE * size, epoch)
+    return policy
+
+
+def _frontier_id(policy_id: str) -> str:
+    return policy_id.rpartition("-")[0]
+
+
+def _file(ledger: Ledger, policy_id: str, name: str) -> bytes:
+    record = ledger.read(KIND.name, _frontier_id(policy_id), f"file:{name}")
+    if record is None or f"file:{name}" not in record.fields:
+        raise not_found("policy", policy_id)
+    return record.fields[f"file:{name}"]
+
+
+def _load(ledger: Ledger, policy_id: str) -> tuple[Policy, int]:
+    content = _file(ledger, policy_id, policy_file(policy_id))
+    return load_policy(content), len(content)
+
+
+def _evaluate(_: Ledger, policy: Policy, body: bytes) -> str:
+    return policy.evaluate(read_document(EvaluateRequest, body).returns).model_dump_json()
+
+
+def _evaluate_batch(ledger: Ledger, policy_id: str, body: bytes) -> bytes:
+    policy, _ = _load(ledger, policy_id)
+    return policy.evaluate_batch(read_document(BatchRequest, body).paths).to_json()
+
+
+def _simulate(ledger: Ledger, policy_id: str, body: bytes) -> str:
+    from robust_frontier.policy.simulation import simulate
+
+    policy, _ = _load(ledger, policy_id)
+    wanted = read_document(SimulationRequest, body)
+    return simulate(policy, load_problem(_file(ledger, policy_id, PROBLEM_FILE)), wanted).model_dump_json()
+
+
+def _orders(ledger: Ledger, policy_id: str, body: bytes) -> str:
+    policy, _ = _load(ledger, policy_id)
+    return policy.orders(read_document(OrdersRequest, body)).model_dump_json()

@@ -1,0 +1,98 @@
+"""The workers' parent. It imports the solvers once, forks the lanes, and keeps the ledger in order.
+
+A worker is two lanes: one for interactive kinds and one for the rest. The parent never solves, because a fork
+hangs in a solver whose threads the parent has started.
+"""
+
+import gc
+import os
+import time
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from uuid import uuid4
+
+from redis import RedisError
+from rq.worker import DequeueStrategy
+from threadpoolctl import threadpool_limits
+
+from robust_frontier.frontier import versions
+from worker import logs
+from worker.kinds import KIND_NAMES, find_kind
+from worker.lane import Lane, death
+from worker.ledger import Ledger
+from worker.processes import Child, StopSignal, stop_children, supervise
+from worker.settings import WorkerSettings
+from worker.store import connect
+
+_DAY = 86_400
+
+
+def run_workers(settings: WorkerSettings) -> None:
+    """Run `settings.workers` workers until a signal stops them."""
+    _preload()
+    stop, upkeep = StopSignal(), _Upkeep(settings)
+    lanes = [
+        Child(f"{'+'.join(kinds)} lane {number + 1}", partial(_run_lane, kinds, niceness, settings))
+        for number in range(settings.workers)
+        for interactive, niceness in ((True, settings.worker_nice), (False, 2 * settings.worker_nice))
+        if (kinds := [name for name in KIND_NAMES if find_kind(name).interactive == interactive])
+    ]
+    try:
+        supervise(lanes, stop, upkeep.run)
+    finally:
+        stop_children(lanes, seconds=4)
+        upkeep.leave()
+
+
+def _preload() -> None:
+    for name in KIND_NAMES:
+        for module in find_kind(name).preload:
+            try:
+                import_module(module)
+            except ImportError:
+                logs.error("a module failed to load; jobs that need it will fail", module=module)
+    threadpool_limits(1)
+    versions()
+    # A collection in a fork would otherwise touch, and so copy, every page of the parent.
+    gc.collect()
+    gc.freeze()
+
+
+def _run_lane(kinds: list[str], niceness: int, settings: WorkerSettings) -> None:
+    os.nice(niceness)
+    Lane(kinds, settings).work(dequeue_strategy=DequeueStrategy.ROUND_ROBIN)
+
+
+class _Upkeep:
+    def __init__(self, settings: WorkerSettings) -> None:
+        self._settings = settings
+        self._ledger = Ledger(connect(settings, timeout=3))
+        self._name = uuid4().hex
+        self._due = 0.0
+        self._failing = False
+
+    def run(self) -> None:
+        if time.monotonic() < self._due:
+            return
+        try:
+            self._tidy()
+        except RedisError as error:
+            if not self._failing:
+                logs.warning("waiting for the store", detail=str(error))
+            self._failing = True
+        else:
+            self._failing = False
+            self._due = time.monotonic() + self._settings.lease_seconds / 10
+
+    def _tidy(self) -> None:
+        settings, attempts = self._settings, self._settings.max_attempts
+        self._ledger.attend(self._name, settings.lease_seconds, settings.workers)
+        for job in self._ledger.sweep(settings.lease_seconds, attempts, death(attempts, "without a trace")):
+            logs.warning("worker went silent", job_id=job.partition(":")[2])
+        for job in self._ledger.expire(settings.retention_days * _DAY) if settings.retention_days else ():
+            logs.info("job expired", job_id=job.partition(":")[2])
+
+    def leave(self) -> None:
+        with suppress(RedisError):
+            self._ledger.attend(self._name, 0, self._settings.workers)

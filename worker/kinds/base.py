@@ -1,0 +1,74 @@
+"""What a kind of job must provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from pydantic import BaseModel
+
+from robust_frontier.intake.market import DatasetLookup
+from robust_frontier.spec.base import Notice
+
+# Called with (done, total), as often as is convenient.
+Progress: TypeAlias = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Part:
+    """A piece of a job that any worker may run, worth `steps` of the job's progress.
+
+    A part with `after` starts once that earlier part is stored, and gets its output. A part has one follower at most.
+    """
+
+    steps: int = 1
+    after: int | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The job's `result`, and `files` that are stored and deleted with it."""
+
+    result: BaseModel
+    files: Mapping[str, bytes] = field(default_factory=dict)
+
+
+class Work(ABC):
+    """A checked request. The API builds it to accept the job, and a worker builds it again for each part.
+
+    Any step may run twice, after a crash, and must then give the same output.
+    """
+
+    id: str
+    warnings: Sequence[Notice] = ()
+    summary: Mapping[str, Any] = {}
+    parts: Sequence[Part] = ()
+
+    @property
+    def total(self) -> int:
+        """The job's `progress.total`."""
+        return sum(part.steps for part in self.parts)
+
+    def run_part(self, index: int, earlier: bytes | None, progress: Progress) -> bytes:
+        """The output of part `index`, given that of the part it follows. `progress` counts within this part."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def finish(self, outputs: Sequence[bytes], progress: Progress) -> Outcome:
+        """Gather the parts' `outputs`, which are in order. A job with no parts does all its work here."""
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of job, with an RQ queue of the same `name`.
+
+    `prepare` takes a validated `request` and the data sets, and raises `InputError` to refuse it. An `interactive`
+    kind has processes of its own, so it never waits behind the others. Workers import the modules in `preload`
+    once, before they fork.
+    """
+
+    name: str
+    request: type[BaseModel]
+    prepare: Callable[[Any, DatasetLookup], Work]
+    interactive: bool = False
+    preload: tuple[str, ...] = ()

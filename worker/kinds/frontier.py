@@ -1,0 +1,57 @@
+"""A frontier as a job. Its policies, and the problem that simulation needs, are the job's files."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from robust_frontier.frontier import solve_prepared
+from robust_frontier.intake.market import DatasetLookup
+from robust_frontier.intake.prepare import prepare
+from robust_frontier.spec.policy import About
+from robust_frontier.spec.request import FrontierRequest
+from robust_frontier.storage.policies import dump_policy
+from robust_frontier.storage.problems import dump_problem
+from worker.kinds.base import Kind, Outcome, Progress, Work
+
+PROBLEM_FILE = "problem"
+
+
+def policy_file(policy_id: str) -> str:
+    return f"policy-{policy_id.rpartition('-')[2]}"
+
+
+class FrontierWork(Work):
+    def __init__(self, request: FrontierRequest, datasets: DatasetLookup) -> None:
+        self._prepared = prepared = prepare(request, datasets)
+        self.id, self.warnings = prepared.id, prepared.warnings
+        assets = prepared.problem.terms.assets
+        self.summary = {
+            "assets": len(assets),
+            "first_assets": assets[:5],
+            "periods": request.periods,
+            "period": prepared.market.period,
+            "ambiguity": request.ambiguity.type,
+            "method": request.method.type,
+            "dataset": getattr(request.market, "dataset", None),
+        }
+
+    @property
+    def total(self) -> int:
+        return self._prepared.request.frontier.count
+
+    def finish(self, outputs: Sequence[bytes], progress: Progress) -> Outcome:
+        frontier = solve_prepared(replace(self._prepared, id=self.id), progress)
+        files = {
+            policy_file(name): dump_policy(frontier.policies[name], About.of(frontier.result, index, self.id))
+            for index, point in enumerate(frontier.result.points)
+            if (name := point.policy_id)
+        }
+        return Outcome(frontier.result, {**files, PROBLEM_FILE: dump_problem(frontier.problem)})
+
+
+KIND = Kind(
+    "frontier",
+    FrontierRequest,
+    FrontierWork,
+    interactive=True,
+    preload=("cvxpy", "robust_frontier.tree.solver", "robust_frontier.feedback.solver"),
+)

@@ -1,0 +1,227 @@
+-- Every change to a job's record. Each function runs atomically, and is safe to run twice.
+--
+-- rf:job:<job>        hash: the record, with its request, result and files. <job> is <kind>:<id>.
+-- rf:tasks:<job>      hash: step -> the lease that holds it, or '' while it waits. A step is a part's index or 'last'.
+-- rf:work:<job>       hash: finished parts, their order, progress and deaths, until the job ends.
+-- rf:jobs:<kind>      ids by order of arrival.     rf:open    jobs not ended.     rf:ended   jobs by end time.
+-- rf:leases           leases by deadline.          rf:workers workers by deadline.  rf:counts  metrics.
+--
+-- RQ's queues only wake workers. A task that goes missing from them is queued again from rf:tasks.
+
+local call = redis.call
+local ops = {}
+
+local function now()
+  local time = call('TIME')
+  return time[1] * 1000 + math.floor(time[2] / 1000)
+end
+
+local function kind_of(job) return string.match(job, '^[^:]+') end
+local function id_of(job) return string.match(job, '[^:]+$') end
+local function queue_of(job) return 'rq:queue:' .. kind_of(job) end
+local function task_id(job, step) return kind_of(job) .. '-' .. id_of(job) .. '-' .. step end
+local function announce(job, status) call('PUBLISH', 'rf:events', job .. ' ' .. status) end
+local function count(job, what, amount) call('HINCRBYFLOAT', 'rf:counts', kind_of(job) .. ' ' .. what, amount or 1) end
+local function holds(job, step, lease) return call('HGET', 'rf:tasks:' .. job, step) == lease end
+local function is_open(job) return call('SISMEMBER', 'rf:open', job) == 1 end
+
+local function enqueue(job, step, push)
+  local task = task_id(job, step)
+  local data = cjson.encode({ 'worker.tasks.perform', cjson.null, { kind_of(job), id_of(job), step }, {} })
+  call('HSET', 'rf:tasks:' .. job, step, '')
+  call('HSET', 'rq:job:' .. task, 'data', data, 'origin', kind_of(job), 'status', 'queued')
+  call(push, queue_of(job), task)
+end
+
+-- Workers drop the ids that this leaves in the queue, and stop a task once its lease is gone.
+local function clear_work(job)
+  for _, step in ipairs(call('HKEYS', 'rf:tasks:' .. job)) do
+    call('DEL', 'rq:job:' .. task_id(job, step))
+  end
+  call('UNLINK', 'rf:tasks:' .. job, 'rf:work:' .. job)
+  call('SREM', 'rf:open', job)
+end
+
+local function finish(job, status, ...)
+  call('HSET', 'rf:job:' .. job, 'status', status, 'finished_at', now(), ...)
+  clear_work(job)
+  call('ZADD', 'rf:ended', now(), job)
+  count(job, status)
+  announce(job, status)
+end
+
+local function set_progress(job, step, done)
+  local before = call('HGET', 'rf:work:' .. job, 'done:' .. step) or 0
+  if done - before > 0 then
+    call('HSET', 'rf:work:' .. job, 'done:' .. step, done)
+    call('HINCRBY', 'rf:job:' .. job, 'done', done - before)
+    announce(job, 'running')
+  end
+end
+
+-- The worker died. The step runs again, unless too many have died on it.
+local function lose(job, step, max_attempts, problem)
+  count(job, 'deaths')
+  if call('HINCRBY', 'rf:work:' .. job, 'deaths:' .. step, 1) >= tonumber(max_attempts) then
+    return finish(job, 'failed', 'error', problem)
+  end
+  call('HINCRBY', 'rf:job:' .. job, 'attempts', 1)
+  enqueue(job, step, 'LPUSH')
+end
+
+-- `after` is a JSON list that gives each part the part it follows, or -1. The rest are the record's fields.
+function ops.submit(job, max_open, after, ...)
+  local status = call('HGET', 'rf:job:' .. job, 'status')
+  if status and status ~= 'failed' and status ~= 'cancelled' then return 'known' end
+  if call('SCARD', 'rf:open') >= tonumber(max_open) then return 'queue_full' end
+  call('UNLINK', 'rf:job:' .. job)
+  call('HSET', 'rf:job:' .. job, 'status', 'queued', 'done', 0, 'attempts', 0, 'created_at', now(), ...)
+  call('ZADD', 'rf:jobs:' .. kind_of(job), call('INCR', 'rf:sequence'), id_of(job))
+  call('ZREM', 'rf:ended', job)
+  call('SADD', 'rf:open', job)
+  call('SADD', 'rq:queues', queue_of(job))
+  local parts = cjson.decode(after)
+  call('HSET', 'rf:work:' .. job, 'left', #parts)
+  for position, earlier in ipairs(parts) do
+    if earlier < 0 then
+      enqueue(job, tostring(position - 1), 'RPUSH')
+    else
+      call('HSET', 'rf:work:' .. job, 'next:' .. earlier, position - 1)
+    end
+  end
+  if #parts == 0 then enqueue(job, 'last', 'RPUSH') end
+  count(job, 'submitted')
+  announce(job, 'queued')
+  return 'created'
+end
+
+function ops.cancel(job)
+  if is_open(job) then finish(job, 'cancelled') end
+end
+
+function ops.delete(job)
+  clear_work(job)
+  call('ZREM', 'rf:jobs:' .. kind_of(job), id_of(job))
+  call('ZREM', 'rf:ended', job)
+  announce(job, 'deleted')
+  return call('DEL', 'rf:job:' .. job)
+end
+
+function ops.claim(job, step, lease, lease_ms)
+  call('DEL', 'rq:job:' .. task_id(job, step))
+  if not holds(job, step, '') then return holds(job, step, lease) end
+  call('HSET', 'rf:tasks:' .. job, step, lease)
+  call('ZADD', 'rf:leases', now() + lease_ms, lease)
+  if call('HSETNX', 'rf:job:' .. job, 'started_at', now()) == 1 then
+    call('HSET', 'rf:job:' .. job, 'status', 'running', 'attempts', 1)
+    announce(job, 'running')
+  end
+  return true
+end
+
+function ops.renew(job, step, lease, lease_ms)
+  return holds(job, step, lease) and call('ZADD', 'rf:leases', now() + lease_ms, lease) >= 0
+end
+
+function ops.progress(job, step, lease, done, total)
+  if not holds(job, step, lease) then return end
+  if total then call('HSET', 'rf:job:' .. job, 'total', total) end
+  set_progress(job, step, done)
+end
+
+function ops.store_part(job, step, lease, steps, output)
+  if not holds(job, step, lease) then return end
+  local work = 'rf:work:' .. job
+  call('HSET', work, 'part:' .. step, output)
+  call('HDEL', 'rf:tasks:' .. job, step)
+  set_progress(job, step, steps)
+  local follower = call('HGET', work, 'next:' .. step)
+  if follower then enqueue(job, follower, 'RPUSH') end
+  if call('HINCRBY', work, 'left', -1) == 0 then enqueue(job, 'last', 'LPUSH') end
+end
+
+-- The arguments after `total` are the record's new fields: the result and the files.
+function ops.succeed(job, step, lease, total)
+  if not holds(job, step, lease) then return end
+  for index = 5, #ARGV, 2 do
+    call('HSET', 'rf:job:' .. job, ARGV[index], ARGV[index + 1])
+  end
+  finish(job, 'succeeded', 'done', total, 'total', total)
+end
+
+function ops.fail(job, step, lease, problem)
+  if holds(job, step, lease) then finish(job, 'failed', 'error', problem) end
+end
+
+function ops.give_back(job, step, lease)
+  if holds(job, step, lease) then enqueue(job, step, 'LPUSH') end
+end
+
+-- The lease's process has ended. If the step is still held, that process died without an answer.
+function ops.release(job, step, lease, seconds, max_attempts, problem)
+  if call('ZREM', 'rf:leases', lease) == 1 then count(job, 'seconds', seconds) end
+  local died = holds(job, step, lease)
+  if died then lose(job, step, max_attempts, problem) end
+  return died
+end
+
+local function queued_ids(queue)
+  local ids = {}
+  for _, id in ipairs(call('LRANGE', queue, 0, -1)) do ids[id] = true end
+  return ids
+end
+
+-- Queues again what dead workers held, and what was popped but never claimed. Gives the jobs that lost a worker.
+local function recover(max_attempts, problem)
+  local queued, lost = {}, {}
+  for _, job in ipairs(call('SMEMBERS', 'rf:open')) do
+    local queue = queue_of(job)
+    queued[queue] = queued[queue] or queued_ids(queue)
+    local tasks = call('HGETALL', 'rf:tasks:' .. job)
+    for index = 1, #tasks, 2 do
+      local step, lease = tasks[index], tasks[index + 1]
+      if lease == '' then
+        if not queued[queue][task_id(job, step)] and is_open(job) then enqueue(job, step, 'LPUSH') end
+      elseif not call('ZSCORE', 'rf:leases', lease) and is_open(job) then
+        table.insert(lost, job)
+        lose(job, step, max_attempts, problem)
+      end
+    end
+  end
+  return lost
+end
+
+function ops.sweep(lease_ms, max_attempts, problem)
+  local time = now()
+  local pause = time - (call('GET', 'rf:swept') or 0)
+  if pause >= 0 and pause < lease_ms / 20 then return {} end
+  call('SET', 'rf:swept', time)
+  if pause > lease_ms / 2 then
+    -- Nobody could sweep, so perhaps nobody could renew: the store was down, or the machine asleep.
+    for _, lease in ipairs(call('ZRANGE', 'rf:leases', 0, -1)) do
+      call('ZADD', 'rf:leases', 'GT', time + lease_ms / 2, lease)
+    end
+  end
+  call('ZREMRANGEBYSCORE', 'rf:leases', 0, time)
+  call('ZREMRANGEBYSCORE', 'rf:workers', 0, time)
+  return recover(max_attempts, problem)
+end
+
+function ops.expire(age_ms)
+  local old = call('ZRANGEBYSCORE', 'rf:ended', 0, now() - age_ms, 'LIMIT', 0, 100)
+  for _, job in ipairs(old) do ops.delete(job) end
+  return old
+end
+
+function ops.attend(name, lease_ms, workers)
+  for index = 1, tonumber(workers) do
+    call('ZADD', 'rf:workers', now() + lease_ms, name .. ':' .. index)
+  end
+end
+
+function ops.workers()
+  return call('ZCOUNT', 'rf:workers', now() + 1, '+inf')
+end
+
+local op = ops[KEYS[1]]
+return op(unpack(ARGV, 1, KEYS[1] == 'succeed' and 4 or #ARGV))
