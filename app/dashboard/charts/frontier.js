@@ -1,0 +1,99 @@
+// The frontier over the simpler plans and the single assets, all under the same worst case.
+
+import { shortPercent } from "../core/format.js";
+import { axis, figure } from "./figure.js";
+import { pointLabels } from "./labels.js";
+import { INK, lineStyle, MUTED, NEUTRAL, styleAt } from "./palette.js";
+
+const MOST_CAPTIONS = 15;
+const MOST_MARKERS = 60;
+const REACH_PIXELS = 40;
+
+const place = (plan) => ({ x: plan.worst_case_risk, y: plan.worst_case_return });
+const solved = (plan) => plan?.status === "optimal";
+
+function curve(label, plans, style, more) {
+  const data = plans.filter(solved).map(place);
+  const pointRadius = data.length > MOST_MARKERS ? 0 : 2.5;
+  return { label, data, showLine: true, ...lineStyle(style), borderWidth: 1.5, pointRadius, ...more };
+}
+
+function singleAssets(result, points) {
+  const plans = Object.entries(result.comparisons?.assets ?? {}).filter(([, plan]) => solved(plan));
+  const peak = (name) => Math.max(...points.map((point) => point.weights[name]));
+  const ranked = plans
+    .map(([name, plan]) => ({ ...place(plan), name, peak: peak(name) }))
+    .sort((a, b) => b.peak - a.peak);
+  const crowded = ranked.length > MOST_CAPTIONS;
+  return {
+    label: "Single assets",
+    data: ranked.map((asset, rank) => ({ ...asset, caption: rank < MOST_CAPTIONS ? asset.name : null })),
+    ...lineStyle({ color: crowded ? NEUTRAL.color : MUTED, dash: [], shape: "crossRot" }),
+    borderWidth: crowded ? 1 : 1.5,
+    pointRadius: crowded ? 3 : 5,
+  };
+}
+
+const ring = (chosen) => ({
+  id: "ring",
+  afterDatasetsDraw(chart) {
+    const marker = chart.isDatasetVisible(0) && chart.getDatasetMeta(0).data[chosen()];
+    if (!marker) return;
+    const { ctx } = chart;
+    ctx.save();
+    Object.assign(ctx, { strokeStyle: INK, lineWidth: 2 });
+    ctx.beginPath();
+    ctx.arc(marker.x, marker.y, 9, 0, 2 * Math.PI);
+    ctx.stroke();
+    ctx.restore();
+  },
+});
+
+/** The frontier's point nearest to the pointer, whatever else is drawn there; -1 if none is near. */
+function pointAt(chart, { x, y }) {
+  const distances = chart.getDatasetMeta(0).data.map((marker) => Math.hypot(marker.x - x, marker.y - y));
+  const least = Math.min(...distances);
+  return chart.isDatasetVisible(0) && least <= REACH_PIXELS ? distances.indexOf(least) : -1;
+}
+
+/** `chosen()` and `choose(rank)` count along `frontier.points`. */
+export function frontierChart(frontier, { chosen, choose }) {
+  const { result, points, words, formatReturn, formatRisk } = frontier;
+  const prominent = { borderWidth: 2.5, pointRadius: points.length > MOST_MARKERS ? 1 : 4, pointHoverRadius: 6 };
+  const datasets = [
+    curve(words.frontier, points, styleAt(0), prominent),
+    curve(
+      "Fixed mix",
+      points.map((point) => point.fixed_mix),
+      styleAt(1),
+    ),
+    curve(
+      "Buy and hold",
+      points.map((point) => point.buy_and_hold),
+      styleAt(2),
+    ),
+    curve("Markowitz", result.comparisons?.markowitz ?? [], styleAt(3)),
+    singleAssets(result, points),
+  ].filter((dataset) => dataset.data.length);
+  const callbacks = {
+    title: ([item]) => item?.raw.name ?? item?.dataset.label,
+    label: ({ raw }) => `Return ${formatReturn(raw.y)}, risk ${formatRisk(raw.x)} over ${words.horizon}`,
+  };
+  const config = {
+    type: "scatter",
+    data: { datasets },
+    plugins: [pointLabels, ring(chosen)],
+    options: {
+      interaction: { mode: "nearest", intersect: true },
+      elements: { point: { hitRadius: 6 } },
+      plugins: { tooltip: { displayColors: false, filter: (_, index) => index === 0, callbacks } },
+      onHover: (event, _, chart) => (chart.canvas.style.cursor = pointAt(chart, event) < 0 ? "" : "pointer"),
+      onClick: (event, _, chart) => pointAt(chart, event) >= 0 && choose(pointAt(chart, event)),
+      scales: {
+        x: axis(`${words.risk} over ${words.horizon}`, shortPercent),
+        y: axis(`${words.return} over ${words.horizon}`, shortPercent),
+      },
+    },
+  };
+  return figure(`${words.frontier}. The table of all points has the same figures.`, config, { tall: true });
+}

@@ -1,0 +1,50 @@
+// A Chart.js plugin that writes names beside points, and leaves out those that would cover another.
+
+import { shortened } from "../core/format.js";
+import { MUTED } from "./palette.js";
+
+const HEIGHT = 14;
+const GAP = 7;
+
+const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+const inside = (box, area) =>
+  box.left >= area.left && box.right <= area.right && box.top >= area.top && box.bottom <= area.bottom;
+
+/** Right of the point, left of it, below and above. */
+function places({ x, y }, width) {
+  const corners = [
+    [x + GAP, y - HEIGHT / 2],
+    [x - GAP - width, y - HEIGHT / 2],
+    [x - width / 2, y + GAP],
+    [x - width / 2, y - GAP - HEIGHT],
+  ];
+  return corners.map(([left, top]) => ({ left, top, right: left + width, bottom: top + HEIGHT }));
+}
+
+function markers(chart) {
+  const points = chart.getSortedVisibleDatasetMetas().flatMap((meta) => meta.data);
+  return points.map(({ x, y }) => ({ left: x - 3, right: x + 3, top: y - 3, bottom: y + 3 }));
+}
+
+/** Labels the entries of any data set that have a `caption`. */
+export const pointLabels = {
+  id: "pointLabels",
+  afterDatasetsDraw(chart) {
+    const { ctx, chartArea } = chart;
+    const taken = markers(chart);
+    ctx.save();
+    Object.assign(ctx, { fillStyle: MUTED, font: `12px ${chart.options.font.family}`, textBaseline: "middle" });
+    for (const meta of chart.getSortedVisibleDatasetMetas()) {
+      chart.data.datasets[meta.index].data.forEach(({ caption }, index) => {
+        if (!caption) return;
+        const text = shortened(caption, 32);
+        const free = (box) => inside(box, chartArea) && !taken.some((other) => overlap(box, other));
+        const box = places(meta.data[index], ctx.measureText(text).width).find(free);
+        if (!box) return;
+        taken.push(box);
+        ctx.fillText(text, box.left, box.top + HEIGHT / 2);
+      });
+    }
+    ctx.restore();
+  },
+};

@@ -1,0 +1,63 @@
+// What stands in for content: loading, nothing, a warning, an error.
+
+import { fill, h } from "../core/dom.js";
+import { count } from "../core/format.js";
+import { isAbort } from "../core/tasks.js";
+import { button } from "./layout.js";
+
+const MOST_OPEN_NOTES = 8;
+
+export const loading = (message = "Loading…") => h("p.loading", { role: "status" }, message);
+
+export const empty = (...content) => h("p.empty", null, content);
+
+/** `tone` is "info", "warning" or "error". */
+export const notice = (tone, title, ...content) =>
+  h("div.notice", { class: tone, role: tone === "error" && "alert" }, h("strong", null, title), content);
+
+/** The first few of `messages`, and the rest on request. */
+export function messageList(messages) {
+  const list = (some) =>
+    h(
+      "ul",
+      null,
+      some.map((message) => h("li", null, message)),
+    );
+  const rest = messages.slice(MOST_OPEN_NOTES);
+  return [
+    list(messages.slice(0, MOST_OPEN_NOTES)),
+    rest.length > 0 && h("details", null, h("summary", null, `${rest.length} more`), list(rest)),
+  ];
+}
+
+export const warnings = (list) =>
+  list?.length > 0 && notice("warning", count(list.length, "warning"), messageList(list.map(({ message }) => message)));
+
+export function failure(error, retry) {
+  // Anything but an answer of the service is a fault of the page, and belongs in the console as well.
+  if (!error.problem) console.error(error);
+  const title = error.problem?.title ?? "Something went wrong";
+  return notice("error", title, h("p", null, error.message), retry && button("Try again", retry));
+}
+
+/** Fill `element` with what `load` gives, or with its error. Old content stays, dimmed, until then. */
+export async function loadInto(element, load, message) {
+  if (!element.hasChildNodes()) fill(element, loading(message));
+  element.setAttribute("aria-busy", "true");
+  try {
+    fill(element, await load());
+  } catch (error) {
+    if (isAbort(error)) return;
+    fill(
+      element,
+      failure(error, () => loadInto(element, load, message)),
+    );
+  }
+  element.removeAttribute("aria-busy");
+}
+
+export function later(load, message) {
+  const element = h("div");
+  loadInto(element, load, message);
+  return element;
+}

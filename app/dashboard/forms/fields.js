@@ -1,0 +1,96 @@
+// Controls that write straight into `owner[key]`. `loc` says where in the request the value ends up.
+
+import { h, uniqueId } from "../core/dom.js";
+import { locate } from "./errors.js";
+import { NOT_A_NUMBER, readNumber, writeNumber } from "./numbers.js";
+
+export function numberInput(owner, key, { percent, money, label, placeholder } = {}) {
+  const input = h("input.number", {
+    value: writeNumber(owner[key], { percent }),
+    "aria-label": label,
+    placeholder,
+    autocomplete: "off",
+  });
+  const check = () => input.setCustomValidity(typeof owner[key] === "string" ? NOT_A_NUMBER : "");
+  input.addEventListener("input", () => {
+    owner[key] = readNumber(input.value, { percent, money });
+    check();
+  });
+  check();
+  return input;
+}
+
+export const textInput = (owner, key, attributes) =>
+  h("input", {
+    value: owner[key],
+    autocomplete: "off",
+    oninput: ({ target }) => (owner[key] = target.value || null),
+    ...attributes,
+  });
+
+/** Other fields show this name, so they are drawn again as it is typed. */
+export function nameInput(owner, redraw, attributes) {
+  const input = textInput(owner, "name", attributes);
+  input.addEventListener("input", (event) => !event.isComposing && redraw());
+  input.addEventListener("compositionend", redraw);
+  return input;
+}
+
+export const checkbox = (owner, key, attributes) =>
+  h("input", {
+    type: "checkbox",
+    checked: Boolean(owner[key]),
+    oninput: ({ target }) => (owner[key] = target.checked),
+    ...attributes,
+  });
+
+/** `choices` maps values to their names. The value "" stands for null. */
+export function select(owner, key, choices, changed) {
+  const options = Object.entries(choices).map(([value, name]) =>
+    h("option", { value, selected: value === String(owner[key] ?? "") }, name),
+  );
+  const onchange = ({ target }) => {
+    owner[key] = target.value || null;
+    changed?.();
+  };
+  return h("select", { onchange }, options);
+}
+
+/** A control with its label, its unit and a hint. */
+export function field(label, control, { loc, hint, unit, wide } = {}) {
+  const note = hint && h("p.hint", { id: uniqueId() }, hint);
+  control.id = uniqueId();
+  if (note) control.setAttribute("aria-describedby", note.id);
+  if (loc) locate(control, loc);
+  const title = h("label", { for: control.id }, label, unit && h("span.unit", null, ` (${unit})`));
+  return h("div.field", { class: wide && "wide" }, title, control, note);
+}
+
+/** Makers of the fields of `owner`, which stands at `base` in the request. */
+export function fieldsOf(owner, base) {
+  const make =
+    (control) =>
+    (key, label, options = {}) =>
+      field(label, control(key, options), { loc: [...base, key], ...options });
+  return {
+    number: make((key, { placeholder }) => numberInput(owner, key, { placeholder })),
+    percent: (key, label, options = {}) =>
+      field(label, numberInput(owner, key, { percent: true, placeholder: options.placeholder }), {
+        loc: [...base, key],
+        unit: "%",
+        ...options,
+      }),
+    text: make((key) => textInput(owner, key)),
+    date: make((key) => textInput(owner, key, { type: "date" })),
+    select: make((key, { choices, changed }) => select(owner, key, choices, changed)),
+  };
+}
+
+export const fieldRow = (...fields) => h("div.fields", null, fields);
+
+export const tickField = (label, owner, key) => h("label.tick", null, checkbox(owner, key), label);
+
+/** Some fields that take the errors at `locs` which none of them claims. */
+export const fieldGroup = (locs, ...content) => locate(h("div.group", null, content), ...locs);
+
+export const folded = (title, open, ...content) => h("details.folded", { open }, h("summary", null, title), content);

@@ -1,0 +1,86 @@
+// Listed rivals: other forecasts, or other windows and estimators on the data set.
+
+import { h } from "../core/dom.js";
+import { button } from "../components/layout.js";
+import { assetTable, nameColumn } from "./asset-table.js";
+import { estimatorFields } from "./estimates.js";
+import { field, fieldGroup, fieldRow, fieldsOf, folded, nameInput } from "./fields.js";
+import { matricesRequest, matrixFields, momentsDraft } from "./moments.js";
+import { writeNumber } from "./numbers.js";
+import { BeyondForm, given, stated } from "./per-asset.js";
+
+const DISTRIBUTIONS = { lognormal: "Lognormal", historical: "The window's own returns" };
+
+export const newRival = (name) => ({ name, mean: [], volatility: [] });
+
+export function rivalDraft(rival, read, estimated) {
+  if (estimated && (rival.covariance || rival.correlation)) throw new BeyondForm("A rival has its own matrix.");
+  return { ...rival, ...momentsDraft(rival, read) };
+}
+
+/** A blank takes the market's figure. An estimated market has none to give, so the service asks for it. */
+export function rivalRequest(rival, write, market) {
+  const column = (key) => (market?.[key]?.length ? write.completed(rival[key], market[key]) : write.sparse(rival[key]));
+  return stated({ ...rival, mean: column("mean"), volatility: column("volatility"), ...matricesRequest(rival, write) });
+}
+
+function rivalFields(models, index, base, { estimated, redraw }) {
+  const rival = models[index];
+  const fields = fieldsOf(rival, [...base, index]);
+  const name = field(`Name of rival ${index + 1}`, nameInput(rival, redraw), { loc: [...base, index, "name"] });
+  const remove = () => {
+    models.splice(index, 1);
+    redraw();
+  };
+  const history = estimated && [
+    fields.date("start", "From"),
+    fields.date("end", "To"),
+    estimatorFields(rival, fields, redraw, "As the market"),
+    fields.select("distribution", "Distribution", { choices: DISTRIBUTIONS }),
+  ];
+  const removal = button("Remove", remove, { class: "quiet", "aria-label": `Remove rival ${index + 1}` });
+  return fieldGroup([[...base, index]], h("div.entry", null, fieldRow(name, history), removal));
+}
+
+function forecasts(models, base, { assets, market, period, estimated }, key, title) {
+  const blank = ({ id }) => writeNumber(market?.[key]?.[id], { percent: true });
+  const columns = models.map((rival, index) => ({
+    title: rival.name ?? `Rival ${index + 1}`,
+    unit: `% a ${period}`,
+    percent: true,
+    values: rival[key],
+    loc: [...base, index, key],
+    blank,
+  }));
+  const open = (key === "mean" && !estimated) || models.some((rival) => rival[key].some(given));
+  const hint = estimated
+    ? "Fill a rival's whole column, or leave it blank to use its estimate."
+    : "A blank takes the market's figure.";
+  const content = [h("p.hint", null, hint), assetTable(title, assets, [nameColumn, ...columns])];
+  return folded(
+    title,
+    open,
+    fieldGroup(
+      columns.map(({ loc }) => loc),
+      content,
+    ),
+  );
+}
+
+export function rivalsFields(models, base, context) {
+  const add = () => {
+    models.push(newRival(`Rival ${models.length + 1}`));
+    context.redraw();
+  };
+  return [
+    h(
+      "div.entries",
+      { class: !context.estimated && "compact" },
+      models.map((_, index) => rivalFields(models, index, base, context)),
+    ),
+    h("div.actions", null, button("Add a rival", add)),
+    forecasts(models, base, context, "mean", "Expected returns under each rival"),
+    forecasts(models, base, context, "volatility", "Volatilities under each rival"),
+    models.map((rival, index) => matrixFields(rival, context.assets, [...base, index], rival.name)),
+  ];
+}

@@ -1,0 +1,53 @@
+// The fan chart of one point, from a simulation of its policy.
+
+import { fanChart } from "../charts/fan.js";
+import { card } from "../components/layout.js";
+import { later, warnings } from "../components/states.js";
+import { post } from "../core/api.js";
+import { h } from "../core/dom.js";
+import { number, percent } from "../core/format.js";
+import { region } from "../core/region.js";
+import { field, fieldRow, select } from "../forms/fields.js";
+
+function outcome({ words, formatReturn, formatRisk, request }, simulation, model) {
+  const figures = `a return of ${formatReturn(model.expected_return)} ± ${formatReturn(model.return_error)} and a risk of ${formatRisk(model.risk)}`;
+  const basis = request.benchmark ? ", against the benchmark" : "";
+  const released =
+    model.mean_released_cash >= 5e-5 &&
+    ` Another ${percent(model.mean_released_cash)} is released as cash, on average.`;
+  return [
+    fanChart(model.wealth_by_date, words.period),
+    h(
+      "p.hint",
+      null,
+      `${number(simulation.paths)} fresh paths gave ${figures} over ${words.horizon}${basis}.`,
+      released,
+    ),
+  ];
+}
+
+export function outcomesCard(frontier, point, { choices, settled, signal }) {
+  const load = async () => {
+    await settled;
+    const simulation = await post(`policies/${point.policy_id}/simulate`, {}, { signal });
+    const { models } = simulation;
+    const names = Object.fromEntries(models.map(({ name }) => [name, name]));
+    const worst = models.find((model) => model.expected_return === simulation.worst_case_return) ?? models[0];
+    const chosen = { model: Object.hasOwn(names, choices.model) ? choices.model : worst.name };
+    const chart = region(() =>
+      outcome(
+        frontier,
+        simulation,
+        models.find(({ name }) => name === chosen.model),
+      ),
+    );
+    const changed = () => {
+      choices.set(chosen);
+      chart.redraw();
+    };
+    const picker =
+      models.length > 1 && fieldRow(field("If the true model is", select(chosen, "model", names, changed)));
+    return h("div.stack", null, picker, chart, warnings(simulation.warnings));
+  };
+  return card("Wealth", "Where following this plan may lead.", later(load, "Simulating…"));
+}
