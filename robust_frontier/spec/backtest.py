@@ -3,9 +3,10 @@
 from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from robust_frontier.spec.base import Flag, Frequency, Name, Names, Number, Output, PerAsset, Spec, Whole
+from robust_frontier.spec.job import Job
 from robust_frontier.spec.market import AmbiguitySpec, Estimator, HalfLife, IsoDate, NoAmbiguity
 from robust_frontier.spec.request import AutoMethod, ConstraintsSpec, CostsSpec, MethodSpec, Periods
 
@@ -44,27 +45,6 @@ class StrategySpec(Spec):
 
 class BacktestRequest(Spec):
     """Estimate on a rolling window, plan, trade with costs, and record."""
-
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
-                {
-                    "dataset": "the id of a data set",
-                    "frequency": "monthly",
-                    "window": 36,
-                    "costs": {"buy": 0.001, "sell": 0.001},
-                    "strategies": [
-                        {"name": "Markowitz", "target_risk": 0.05},
-                        {
-                            "name": "robust",
-                            "target_risk": 0.05,
-                            "ambiguity": {"type": "budget", "budget": 0, "diameter": 1, "scale": "standard_error"},
-                        },
-                    ],
-                }
-            ]
-        }
-    )
 
     dataset: Name
     frequency: Frequency
@@ -178,3 +158,7 @@ class BacktestResult(Output):
     baselines: list[StrategyResult]
     """`equal weights`, and then `benchmark` if there is one."""
     versions: dict[str, str]
+
+
+class BacktestJob(Job[BacktestResult]):
+    pass

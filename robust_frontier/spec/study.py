@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field, RootModel, Tag
+from pydantic import Field, RootModel, Tag
 
 from robust_frontier.spec.backtest import PlanEvery, Risk, RiskMatching, Window
 from robust_frontier.spec.base import Output, Period, Spec, Whole, by_type, tag
+from robust_frontier.spec.job import Job
 from robust_frontier.spec.market import AmbiguitySpec, Estimator, HalfLife, MarketSpec, Scale, Size
 from robust_frontier.spec.request import AutoMethod, ConstraintsSpec, CostsSpec, MethodSpec, Periods
 
@@ -71,15 +72,6 @@ class SimulatedBacktestStudy(Study):
     risk_matching: RiskMatching = "fixed_mix"
 
 
-_MARKET = {
-    "assets": ["shares", "bonds", "gold"],
-    "period": "month",
-    "mean": [0.007, 0.003, 0.004],
-    "volatility": [0.045, 0.015, 0.04],
-    "correlation": [[1, 0.2, 0.1], [0.2, 1, 0.2], [0.1, 0.2, 1]],
-}
-
-
 class StudyRequest(
     RootModel[
         Annotated[
@@ -90,26 +82,6 @@ class StudyRequest(
     ]
 ):
     """A study, chosen by its `type`."""
-
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
-                {
-                    "type": "estimation_error",
-                    "market": _MARKET,
-                    "ambiguity": {"type": "budget", "budget": 0, "diameter": 1, "scale": "standard_error"},
-                    "samples": 100,
-                },
-                {
-                    "type": "simulated_backtest",
-                    "market": _MARKET,
-                    "grid": {"budgets": [0, 3], "diameters": [0.5]},
-                    "target_risk": 0.025,
-                    "runs": 10,
-                },
-            ]
-        }
-    )
 
 
 class Curve(Output):
@@ -188,3 +160,7 @@ class SimulatedBacktestResult(StudyReport):
 
 
 StudyResult = EstimationErrorResult | SimulatedBacktestResult
+
+
+class StudyJob(Job[StudyResult]):
+    pass

@@ -6,7 +6,7 @@ from importlib import import_module
 from worker.kinds.base import Kind
 
 # Each names a module here that defines KIND.
-KIND_NAMES = ("frontier",)
+KIND_NAMES = ("frontier", "backtest", "study")
 
 
 @cache

@@ -1,0 +1,81 @@
+"""What a data set lets a strategy know on each date. Row `row` and all later ones are the future."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from robust_frontier.arrays import Indices, Mask, Matrix
+from robust_frontier.data.dataset import Returns
+from robust_frontier.errors import InfeasibleError
+from robust_frontier.evidence.forecasts import Forecaster, Outlook
+from robust_frontier.spec.base import Notice
+from robust_frontier.spec.market import Rival
+
+# An asset takes part in a plan if it has this share of the window's returns, and a recent one.
+_LEAST_COVERAGE = 0.9
+# Markets have holidays, so a daily return is recent for a week.
+_RECENT_DAYS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    returns: Returns
+    window: int
+
+    @cached_property
+    def present(self) -> Mask:
+        return ~np.isnan(self.returns.values)
+
+    @cached_property
+    def covered(self) -> Mask:
+        """(rows, n_assets): the assets that have enough data in the window before each row."""
+        rows = np.arange(len(self.present))
+        recent = _RECENT_DAYS if self.returns.frequency == "daily" else 1
+        is_quoted = self._counts[rows] > self._counts[np.maximum(rows - recent, 0)]
+        return is_quoted & self._enough(np.maximum(rows - self.window, 0), rows) & (rows >= self.window)[:, None]
+
+    def usable(self, rivals: list[Rival]) -> Mask:
+        """`covered`, less the assets that lack data between a rival's own dates."""
+        usable, rows = self.covered, np.arange(len(self.present))
+        for first, stop in self._spans(rivals).values():
+            usable = usable & self._enough(np.minimum(first, rows), np.minimum(stop, rows))
+        return usable
+
+    def outlook(self, forecaster: Forecaster, row: int, usable: Mask, warnings: list[Notice]) -> Outlook:
+        """The outlook before `row` on the `usable` assets (n_assets,). Raises `InfeasibleError` if there are none."""
+        window = slice(row - self.window, row)
+        spans = {name: slice(first, min(stop, row)) for name, (first, stop) in self._spans(forecaster.rivals).items()}
+        known = usable
+        for span in (window, *spans.values()):
+            present = self.present[span]
+            # Many assets with scattered gaps share few rows. Those with gaps then sit out.
+            if present[:, known].all(axis=1).sum() < max(2, len(present) / 2):
+                known = known & present.all(axis=0)
+        if not known.any():
+            rivals = " and between each rival's dates" if spans else ""
+            raise InfeasibleError(f"no asset has enough data in the window{rivals}")
+        dated = {name: self._complete(span, known) for name, span in spans.items()}
+        return forecaster.outlook(self._complete(window, known), known, dated, warnings)
+
+    def _complete(self, span: slice, known: Mask) -> Matrix:
+        values = self.returns.values[span][:, known]
+        return np.ascontiguousarray(values[~np.isnan(values).any(axis=1)])
+
+    def _spans(self, rivals: list[Rival]) -> dict[str, tuple[int, int]]:
+        """(first row, row after the last) of each rival that has dates of its own."""
+        total, between = len(self.present), self.returns.select(()).between
+        return {
+            rival.name: (total - len(between(rival.start, None).dates), len(between(None, rival.end).dates))
+            for rival in rivals
+            if rival.start or rival.end
+        }
+
+    def _enough(self, first: Indices, stop: Indices) -> Mask:
+        needed = np.maximum(np.ceil(_LEAST_COVERAGE * (stop - first)), 2)
+        return np.asarray(self._counts[stop] - self._counts[first] >= needed[:, None])
+
+    @cached_property
+    def _counts(self) -> Indices:
+        """(rows + 1, n_assets): the returns that each asset has before each row."""
+        return np.pad(self.present, ((1, 0), (0, 0))).cumsum(axis=0, dtype=np.int32)

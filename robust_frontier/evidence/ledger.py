@@ -1,0 +1,73 @@
+"""Wealth from weights, returns and costs. Nothing else enters, so a user can recompute it.
+
+With weights w_i held during period i, returns r_i, and the weights h_i that prices left at the end of period i - 1:
+
+    k_i + buy · (k_i w_i - h_i)⁺ + sell · (h_i - k_i w_i)⁺ = 1        the share k_i of wealth that the trades leave
+    wealth_i = wealth_{i-1} k_i (1 + w_i · r_i)                       new money is placed free of cost: k_0 = 1
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from robust_frontier.arrays import Array, Matrix, Vector
+from robust_frontier.model.costs import Costs
+
+
+def drift(weights: Array, returns: Array) -> Array:
+    """`weights` (..., n_assets) after one period's `returns`; unchanged where all is lost."""
+    grown = weights * (1.0 + returns)
+    total = grown.sum(axis=-1, keepdims=True)
+    return np.where(total > 0, grown / np.where(total > 0, total, 1.0), weights)
+
+
+def bought_and_held(weights: Vector, returns: Matrix) -> Matrix:
+    """The weights (dates, n_assets) of a portfolio that is never traded after its first date."""
+    targets = np.full(returns.shape, np.nan)
+    return Ledger.of(targets, returns, Costs.none(len(weights)), weights).weights
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """`before` and `weights` (dates, n_assets) are on either side of each date's trades. The rest is (dates,)."""
+
+    before: Matrix
+    weights: Matrix
+    kept: Vector
+    growth: Vector
+
+    @classmethod
+    def of(cls, targets: Matrix, returns: Matrix, costs: Costs, holdings: Vector | None = None) -> "Ledger":
+        """Trade from `holdings`, or from new money, to each row of `targets`. A row of NaN is a date with no trade."""
+        weights = targets.copy()
+        first = weights[0] if holdings is None else holdings
+        for date in np.flatnonzero(np.isnan(weights[:, 0])):
+            weights[date] = drift(weights[date - 1], returns[date - 1]) if date else first
+        before = np.vstack([first, drift(weights[:-1], returns[:-1])])
+        trades = (before != weights).any(axis=1) & (not costs.free)
+        kept = np.where(trades, costs.affordable(before, weights), 1.0)
+        return cls(before, weights, kept, kept * np.maximum((weights * (1.0 + returns)).sum(axis=1), 0.0))
+
+    @cached_property
+    def wealth(self) -> Vector:
+        """At the end of each period, from 1. It stays at 0 once all is lost."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.cumprod(self.growth)
+
+    @cached_property
+    def opening_wealth(self) -> Vector:
+        return np.concatenate([[1.0], self.wealth[:-1]])
+
+    @property
+    def returns(self) -> Vector:
+        """Net of costs, and 0 once all is lost."""
+        return np.where(self.opening_wealth > 0, self.growth - 1.0, 0.0)
+
+    @property
+    def costs(self) -> Vector:
+        return self.opening_wealth * (1.0 - self.kept)
+
+    @property
+    def turnover(self) -> Vector:
+        return np.abs(self.weights * self.kept[:, None] - self.before).sum(axis=1) * (self.opening_wealth > 0)

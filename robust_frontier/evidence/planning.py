@@ -1,0 +1,64 @@
+"""One plan: the highest worst-case return within a strategy's risk limit."""
+
+from dataclasses import dataclass, replace
+from math import sqrt
+from typing import Literal
+
+from robust_frontier.baselines.moments import MixedMoments
+from robust_frontier.baselines.plans import Baselines
+from robust_frontier.errors import InfeasibleError
+from robust_frontier.methods import choose
+from robust_frontier.model.ambiguity import Ambiguity, BudgetFamily, Rivals
+from robust_frontier.model.problem import Problem
+from robust_frontier.model.returns import ReturnModel
+from robust_frontier.model.solution import Solution, Solver
+from robust_frontier.spec.backtest import StrategySpec
+from robust_frontier.targets import for_risk
+
+Reach = Literal["met", "slack", "out_of_reach"]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`target_risk` covers the horizon, and `reach` says how the strategy's own limit fared."""
+
+    solver: Solver
+    solution: Solution
+    target_risk: float
+    reach: Reach
+
+
+def nearest(solver: Solver, target_risk: float) -> Plan:
+    """The plan at `target_risk`, or else the nearest end. A slack target needs only the top end solved."""
+    top = solver.highest_return()
+    if top.figures.worst_case_risk <= target_risk:
+        slack = top.figures.worst_case_risk < target_risk * (1 - 1e-6)
+        return Plan(solver, top, target_risk, "slack" if slack else "met")
+    try:
+        return Plan(solver, for_risk(solver, target_risk), target_risk, "met")
+    except InfeasibleError:
+        return Plan(solver, solver.lowest_risk(), target_risk, "out_of_reach")
+
+
+def make_plan(problem: Problem, spec: StrategySpec) -> Plan:
+    """Raises `InfeasibleError` if nothing meets the mandate, and `SolverError`."""
+    periods = problem.terms.periods
+    if periods == 1 or spec.risk_matching == "square_root":
+        return nearest(choose(problem, spec.method)[0], spec.target_risk * sqrt(periods))
+    static = make_plan(_first_period(problem), spec)
+    baselines = Baselines(problem)
+    sigma_h = baselines.judge.figures(MixedMoments, static.solution.weights).worst_case_risk
+    plan = nearest(choose(problem, spec.method, baselines)[0], sigma_h)
+    return plan if static.reach == "met" else replace(plan, reach=static.reach)
+
+
+def _first_period(problem: Problem) -> Problem:
+    def cut(model: ReturnModel) -> ReturnModel:
+        return replace(model, means=model.means[:1], covariances=model.covariances[:1])
+
+    ambiguity: Ambiguity = problem.ambiguity
+    if isinstance(ambiguity, Rivals):
+        ambiguity = Rivals(tuple(map(cut, ambiguity.models)))
+    elif isinstance(ambiguity, BudgetFamily):
+        ambiguity = BudgetFamily(cut(ambiguity.centre), ambiguity.shifts[:1], ambiguity.budget)
+    return Problem(replace(problem.terms, periods=1), cut(problem.nominal), ambiguity)

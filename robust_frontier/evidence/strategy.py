@@ -1,0 +1,99 @@
+"""A checked strategy, and the size of its work."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from robust_frontier import limits
+from robust_frontier.arrays import Mask, Vector
+from robust_frontier.errors import InputError, Location, TooLargeError
+from robust_frontier.evidence.forecasts import Forecaster
+from robust_frontier.evidence.parts import PART_SECONDS, Load
+from robust_frontier.intake.conflicts import require_feasible
+from robust_frontier.intake.per_asset import refuse
+from robust_frontier.intake.terms import read_mandate
+from robust_frontier.methods import require_supported
+from robust_frontier.model.costs import Costs
+from robust_frontier.model.problem import Problem, Terms
+from robust_frontier.spec.backtest import StrategySpec
+from robust_frontier.spec.base import Notice, field_path
+from robust_frontier.tree.size import variables
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """`terms` cover every asset, and have no holdings and no benchmark: those change from plan to plan."""
+
+    spec: StrategySpec
+    terms: Terms
+    forecaster: Forecaster
+
+    @property
+    def plan_every(self) -> int:
+        return self.spec.plan_every or self.spec.periods
+
+    @property
+    def needs_holdings(self) -> bool:
+        """Whether what is held bears on the next plan."""
+        return not self.terms.costs.free or self.terms.mandate.max_turnover is not None
+
+    @property
+    def meaning(self) -> tuple[object, ...]:
+        """All that the plans depend on, however it was spelt."""
+        spec, forecaster = self.spec, self.forecaster
+        dynamic = (spec.method, spec.risk_matching) if spec.periods > 1 else None
+        estimates = spec.ambiguity, forecaster.estimator, forecaster.half_life
+        return spec.name, spec.target_risk, self.plan_every, spec.track_benchmark, self.terms, dynamic, estimates
+
+    def doubts(self, volatilities: Vector) -> Iterator[Notice]:
+        """Of a risk limit that no portfolio of assets with these `volatilities` comes near."""
+        target, highest = self.spec.target_risk, volatilities.max()
+        if target > 2 * highest and not self.terms.mandate.allows_shorts:
+            found = f"target_risk is {target:g} a period, and the riskiest asset has about {highest:.2g}"
+            yield Notice(code="slack_target", message=f"{found}. Is it a yearly figure, or in percent?")
+
+    def load(self, dates: int, in_order: bool) -> Load:
+        return Load(dates, self.plan_every, self.plan_seconds, in_order)
+
+    @property
+    def plan_seconds(self) -> float:
+        """A rough guess, which only sizes the parts."""
+        spec, terms = self.spec, self.terms
+        if spec.periods == 1:
+            cones = spec.ambiguity.type in ("rivals", "ellipsoid", "wasserstein")
+            return (0.02 if cones else 0.002) * (1 + terms.n_assets / 20 + (terms.n_assets / 80) ** 2)
+        if spec.method.type != "tree" or spec.method.refinement is None:
+            return PART_SECONDS
+        size = variables(terms.n_assets, spec.periods, spec.method.refinement)
+        return (0.03 + 0.1 * (size / 200) ** 2) * (1 if terms.costs.free else 3)
+
+
+def read_strategy(
+    spec: StrategySpec, forecaster: Forecaster, tradable: Mask, costs: Costs, warnings: list[Notice]
+) -> Strategy:
+    """Raises `InputError` unless the strategy could plan with every asset at hand."""
+    assets, periods = forecaster.assets, spec.periods
+    if 1 < periods < (spec.plan_every or 0):
+        refuse(("plan_every",), f"is {spec.plan_every}, but a plan for {periods} periods ends before that")
+    most = limits.MAX_DYNAMIC_ASSETS if periods > 1 else limits.MAX_ASSETS
+    if len(assets) > most:
+        raise TooLargeError(f"{len(assets)} assets are past the limit of {most} for {periods} period(s)", ("periods",))
+    if (1 + len(forecaster.rivals)) * len(assets) ** 2 > limits.MAX_COVARIANCE_ENTRIES:
+        most = limits.MAX_COVARIANCE_ENTRIES // len(assets) ** 2 - 1
+        raise TooLargeError(f"for {len(assets)} assets the limit is {most} rivals", ("ambiguity",))
+    terms = Terms(assets, periods, costs, read_mandate(spec.constraints, assets, tradable, periods))
+    require_feasible(terms)
+    outlook = forecaster.checked(warnings)
+    require_supported(Problem(terms, outlook.nominal, outlook.ambiguity), spec.method)
+    return Strategy(spec, terms, forecaster)
+
+
+@contextmanager
+def relocated(prefix: Location = (), moves: Mapping[Location, Location] | None = None) -> Iterator[None]:
+    """Input errors name the fields of a frontier request. Here those are under `prefix`, or where `moves` says."""
+    try:
+        yield
+    except InputError as error:
+        errors = [((moves or {}).get(loc, (*prefix, *loc)), message) for loc, message in error.errors]
+        summary = "; ".join(f"{field_path(loc)}: {message}" for loc, message in errors)
+        raise type(error)(summary, errors=errors) from None

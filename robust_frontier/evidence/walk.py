@@ -1,0 +1,128 @@
+"""Walking forward: plan from the past alone, follow the plan's policy for a block of periods, and plan again."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from robust_frontier.arrays import Matrix, Vector
+from robust_frontier.errors import InfeasibleError, InputError, SolverError
+from robust_frontier.evidence.forecasts import Outlook
+from robust_frontier.evidence.ledger import Ledger, drift
+from robust_frontier.evidence.planning import Plan, make_plan
+from robust_frontier.evidence.strategy import Strategy
+from robust_frontier.evidence.universe import narrowed
+from robust_frontier.model.problem import Problem, Terms
+from robust_frontier.policy.limits import Limits
+from robust_frontier.policy.policy import Policy
+from robust_frontier.spec.backtest import EventCode
+
+# (date, code, message)
+Trouble: TypeAlias = tuple[int, EventCode, str]
+OUT_OF_REACH = ("target_out_of_reach", "mandate_out_of_reach")
+
+_RELAXED = "no plan keeps max_turnover and the other limits, so one was made without it, and its trades were cut"
+_EXCEEDED = "restoring the limits on weights took more than max_turnover"
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The `targets` (dates, n_assets) of one plan, from date `start`. With no plan they are NaN: no trade.
+
+    `dropped` lists the assets that had too little data. `holdings` are the weights at the end, where they matter.
+    """
+
+    start: int
+    targets: Matrix
+    plan: Plan | None
+    troubles: list[Trouble]
+    dropped: list[int] = field(default_factory=list)
+    holdings: Vector | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """`outlook(date)` may use only what came before `returns[date]`."""
+
+    strategy: Strategy
+    returns: Matrix
+    outlook: Callable[[int], Outlook]
+
+    def blocks(self, dates: range, holdings: Vector | None) -> Iterator[Block]:
+        """The blocks of `dates`, which start on a planning date with the weights `holdings`."""
+        strategy = self.strategy
+        for start in dates[:: strategy.plan_every]:
+            # The last block is planned like any other: an investor does not know when the data end.
+            returns = self.returns[start : start + strategy.plan_every]
+            block = self._block(start, returns, holdings if strategy.needs_holdings else None)
+            if strategy.needs_holdings:
+                holdings = closing_weights(Ledger.of(block.targets, returns, strategy.terms.costs, holdings), returns)
+                block = replace(block, holdings=holdings)
+            yield block
+
+    def _block(self, start: int, returns: Matrix, holdings: Vector | None) -> Block:
+        troubles: list[Trouble] = []
+        try:
+            outlook = self.outlook(start)
+            terms = narrowed(self.strategy.terms, outlook.known, holdings, outlook.benchmark)
+            plan = self._plan(Problem(terms, outlook.nominal, outlook.ambiguity), start, troubles)
+            weights = _follow(plan, terms, returns[:, outlook.known], start, troubles)
+        except (InputError, InfeasibleError, SolverError) as error:
+            return self._without_plan(start, returns, error)
+        targets = np.zeros(returns.shape)
+        targets[:, outlook.known] = weights
+        return Block(start, targets, plan, troubles, np.flatnonzero(~outlook.known).tolist())
+
+    def _plan(self, problem: Problem, start: int, troubles: list[Trouble]) -> Plan:
+        spec, terms = self.strategy.spec, problem.terms
+        try:
+            plan = make_plan(problem, spec)
+        except InfeasibleError:
+            if terms.mandate.max_turnover is None:
+                raise
+            freer = replace(terms, mandate=replace(terms.mandate, max_turnover=None))
+            plan = make_plan(replace(problem, terms=freer), spec)
+            troubles.append((start, "mandate_out_of_reach", _RELAXED))
+        if plan.reach == "out_of_reach":
+            risk = plan.solution.figures.worst_case_risk
+            message = f"a risk of {spec.target_risk:.4g} a period is out of reach; the plan has {risk:.4g}"
+            troubles.append((start, "target_out_of_reach", f"{message} over {spec.periods} period(s)"))
+        return plan
+
+    def _without_plan(self, start: int, returns: Matrix, error: Exception) -> Block:
+        targets, outcome = np.full(returns.shape, np.nan), "the holdings were kept"
+        if start == 0:
+            targets[0], outcome = self._opening_weights(), "the money was spread as evenly as the limits allow"
+        return Block(start, targets, None, [(start, "failed", f"no plan, so {outcome}: {error}")])
+
+    def _opening_weights(self) -> Vector:
+        known = self.outlook(0).known
+        terms = narrowed(self.strategy.terms, known)
+        weights = np.zeros(len(known))
+        weights[known] = Limits(terms.mandate, terms.costs).admit(1.0 * terms.mandate.holdable[None])[0]
+        return weights
+
+
+def closing_weights(ledger: Ledger, returns: Matrix) -> Vector:
+    """The weights that the last of `returns` leaves."""
+    return drift(ledger.weights[-1], returns[-1])
+
+
+def _follow(plan: Plan, terms: Terms, returns: Matrix, start: int, troubles: list[Trouble]) -> Matrix:
+    """The policy's weights on each date of a block. A one-period portfolio is restored on each of them."""
+    if terms.periods == 1 and terms.mandate.max_turnover is None:
+        return np.broadcast_to(plan.solution.weights, returns.shape)
+    policy = Policy(replace(terms, periods=max(terms.periods, len(returns))), plan.solution.rule)
+    weights = np.empty(returns.shape)
+    for step, trades in enumerate(policy.walk(1.0 + returns[None, :-1])):
+        weights[step], exceeded = trades.weights[0], trades.exceeded[0]
+        if not weights[step].any():
+            weights[step] = weights[step - 1]
+        elif step and terms.mandate.max_turnover is not None:
+            # Cash that the policy releases stays invested here, and buying with it counts as turnover.
+            move = policy.limits.trade(drift(weights[step - 1], returns[step - 1])[None], weights[step][None])
+            weights[step], exceeded = move.weights[0], move.exceeded[0]
+        if exceeded:
+            troubles.append((start + step, "mandate_out_of_reach", _EXCEEDED))
+    return weights
