@@ -1,0 +1,74 @@
+"""The cells of a text file, a sheet or a Parquet table, before anything is known of their meaning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robust_frontier.arrays import Indices, Mask
+
+# White space, the no-break and zero-width kinds included, and a byte-order mark left by joining files.
+BLANKS = " \t\r\n\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+
+
+class Cells(NamedTuple):
+    """Trimmed `texts`. `typed` marks those that the file stores as numbers, whose spelling is Python's."""
+
+    texts: pa.Array
+    typed: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Rows of any length: row i is `texts[offsets[i]:offsets[i + 1]]`, and stands on line `lines[i]` of the file."""
+
+    texts: pa.Array
+    offsets: Indices
+    lines: Indices
+    typed: Mask | None = None
+    separator: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def widths(self) -> Indices:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def filled(self) -> Indices:
+        """How many cells of each row are not empty."""
+        present = np.append(flags(pc.not_equal(self.texts, "")), False)
+        return np.where(self.widths > 0, np.add.reduceat(present, self.offsets[:-1], dtype=np.int32), 0)
+
+    def column(self, index: int, rows: Indices) -> Cells:
+        """Empty where a row is too short."""
+        absent = self.widths[rows] <= index
+        positions = np.where(absent, 0, self.offsets[rows] + index)
+        texts = self.texts.take(pa.array(positions, mask=absent)).fill_null("")
+        typed = np.zeros(len(rows), dtype=bool) if self.typed is None else self.typed[positions] & ~absent
+        return Cells(pc.utf8_trim(texts, BLANKS), typed)
+
+    def row(self, index: int) -> list[str]:
+        return [text.strip(BLANKS) for text in self.texts[self.offsets[index] : self.offsets[index + 1]].to_pylist()]
+
+
+def flags(booleans: pa.Array) -> Mask:
+    return np.asarray(booleans.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matching(texts: pa.Array, pattern: str) -> Mask:
+    return flags(pc.match_substring_regex(texts, pattern))
+
+
+def text_array(texts: Sequence[str]) -> pa.Array:
+    return pa.array(texts, pa.large_string())
+
+
+def spread(rows: Indices, count: int) -> Indices:
+    """At most `count` of `rows`, evenly spaced."""
+    return rows if len(rows) <= count else rows[np.linspace(0, len(rows) - 1, count).astype(np.intp)]

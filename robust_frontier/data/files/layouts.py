@@ -1,0 +1,216 @@
+"""Which columns of a table to read: one for each asset, one of several fields, or one beside a column of names."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+import pyarrow.compute as pc
+
+from robust_frontier.arrays import Matrix
+from robust_frontier.data.files.dates import Leeway, spell
+from robust_frontier.data.files.grid import flags, matching, spread, text_array
+from robust_frontier.data.files.headers import Header, are_fields, read_header
+from robust_frontier.data.files.numbers import are_numbers
+from robust_frontier.data.files.source import Source, counted, line_list, quoted, quoted_list
+from robust_frontier.data.files.tables import Table
+from robust_frontier.data.files.words import ASSET_WORDS, MISSING, READABLE, Role, key, role_of
+
+_NUMBER_LIKE = r"^\D{0,4}\d[\d.,' ]*\D{0,4}$"
+_COUNTER_LABELS = ("", "unnamed0", "index", "no", "nr", "row", "id", "x")
+
+
+@dataclass(frozen=True)
+class Pick:
+    """The `column` to read for `asset`, its `label`, and the column of the plain `close` beside an adjusted one."""
+
+    asset: str
+    column: int
+    label: str
+    close: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A long table has one pick, and its assets in the column `names`. `numeric` lists all columns of numbers."""
+
+    picks: list[Pick]
+    numeric: list[int]
+    context: list[str]
+    names: int | None = None
+    wide: bool = False
+
+
+def read_layout(source: Source, table: Table) -> Layout:
+    contents = {index: _content(table, index) for index in range(table.grid.widths[table.rows].max())}
+    del contents[table.date_column]
+    header = read_header(source, table, [index for index, content in contents.items() if content != "empty"])
+    _require_width(source, table, header, contents)
+    labels = {index: header.labels.get(index, "") for index in contents}
+    numeric = [index for index in contents if contents[index] == "numbers" and not _counts_rows(table, index, labels)]
+    names = _name_column(table, labels, contents)
+    numeric = [index for index in numeric if index != names]
+    _require_one_calendar(source, table, labels, contents, names)
+    if not numeric:
+        source.refuse("no column beside the dates holds numbers")
+    layout = _layout(source, header, {index: labels[index] for index in numeric}, names)
+    for content, reason in (("empty", "no values"), ("text", "text"), ("dates", "dates"), ("numbers", "row numbers")):
+        unused = [index for index in contents if contents[index] == content and index not in (*numeric, layout.names)]
+        if shown := [_full_label(header, index) for index in unused if labels[index] or content != "empty"]:
+            source.note(f"left out {counted(len(shown), 'column')} with {reason}: {quoted_list(shown)}")
+    return layout
+
+
+def _full_label(header: Header, index: int) -> str:
+    return f"{header.owners.get(index, '')} {header.labels.get(index, '')}".strip() or f"column {index + 1}"
+
+
+def _content(table: Table, index: int) -> str:
+    """'numbers', 'dates', 'text' or 'empty'. One number is enough, so that a bad cell cannot hide an asset."""
+    for rows in (spread(table.rows, 8), table.rows):
+        texts = table.grid.column(index, rows).texts
+        if are_numbers(texts).any():
+            return "numbers"
+    texts = texts.filter(pc.invert(pc.is_in(pc.ascii_lower(texts), text_array(MISSING))))
+    if not len(texts):
+        return "empty"
+    if all(spell(text, Leeway.NONE) for text in texts[:5].to_pylist()):
+        return "dates"
+    return "numbers" if matching(texts, _NUMBER_LIKE).mean() > 0.9 and len(pc.unique(texts)) > 1 else "text"
+
+
+def _counts_rows(table: Table, index: int, labels: dict[int, str]) -> bool:
+    if key(labels[index]) not in _COUNTER_LABELS or index not in (0, len(labels)):
+        return False
+    texts = table.grid.column(index, table.rows).texts
+    if not matching(texts, "^[0-9]{1,15}$").all():
+        return False
+    leading = index < table.date_column and key(labels[index]) in _COUNTER_LABELS[:2]
+    return leading or (len(labels) > 1 and bool((np.abs(np.diff(texts.cast("int64").to_numpy())) == 1).all()))
+
+
+def _require_width(source: Source, table: Table, header: Header, contents: dict[int, str]) -> None:
+    """A row with more or fewer cells than the others may have its values under the wrong headers."""
+    widths, lines = table.grid.widths[table.rows], table.lines
+    last = max([table.date_column, *(header.labels or contents)])
+    for index in (index for index in contents if index > last and contents[index] != "empty"):
+        filled = flags(pc.not_equal(table.grid.column(index, table.rows).texts, ""))
+        if index >= header.width or (filled & (widths > header.width)).any():
+            found = f"line {lines[filled.argmax()]} has more cells than the header, which has {header.width}"
+            source.refuse(f"{found}; a number with a comma in it needs quotation marks")
+    if not header.labels and widths.min() < widths.max():
+        source.refuse(f"line {lines[widths.argmax()]} has more cells than line {lines[widths.argmin()]}")
+    if (short := widths <= last).any():
+        found = f"{counted(short.sum(), 'row')} with fewer cells than the header"
+        source.note(f"in {found} the last ones were taken as missing: {line_list(lines[short])}")
+
+
+def _name_column(table: Table, labels: dict[int, str], contents: dict[int, str]) -> int | None:
+    """The column that names the asset of each row, if the table is long."""
+    repeats = len(np.unique(table.days)) <= 0.75 * len(table.days)
+    headed = [index for index in labels if role_of(labels[index]) is Role.ASSET and contents[index] != "empty"]
+    headed.sort(key=lambda index: (*ASSET_WORDS, key(labels[index])).index(key(labels[index])))
+    texts = [index for index in labels if contents[index] == "text" and role_of(labels[index]) is not Role.OTHER]
+    counts = {index: len(pc.unique(table.grid.column(index, table.rows).texts)) for index in (*headed, *texts)[:20]}
+    if repeats:
+        timed = {
+            index for index in counts if matching(table.grid.column(index, table.rows[:1]).texts, r"^\d+:\d\d").all()
+        }
+        several = [index for index in counts if 1 < counts[index] < len(table.rows) and index not in timed]
+        if several:
+            return several[0] if several[0] in headed else max(several, key=counts.__getitem__)
+    return next((index for index in headed[:20] if contents[index] == "text" or counts[index] == 1), None)
+
+
+def _require_one_calendar(
+    source: Source, table: Table, labels: dict[int, str], contents: dict[int, str], names: int | None
+) -> None:
+    own = table.grid.column(table.date_column, table.rows).texts
+    for index in (index for index in contents if contents[index] == "dates" and names is None):
+        followed = (
+            contents.get(index + 1) == contents.get(index - 1, "numbers") == "numbers"
+            or contents.get(index - 1) == "empty"
+        )
+        if followed and index > table.date_column and not table.grid.column(index, table.rows).texts.equals(own):
+            found = (
+                f"column {index + 1} ({quoted(labels[index])}) holds other dates than column {table.date_column + 1}"
+            )
+            source.refuse(f"{found}; put tables that stand side by side into one file each")
+
+
+def _layout(source: Source, header: Header, labels: dict[int, str], names: int | None) -> Layout:
+    numeric, wanted = list(labels), source.options.column
+    if header.owners:
+        return Layout(_by_owner(source, header, labels), numeric, header.context)
+    if names is not None and wanted != "*":
+        return Layout([_pick(source, "", labels, "")], numeric, header.context, names)
+    if wanted != "*" and (are_fields(list(labels.values())) or list(labels.values()) == [""]):
+        source.note("the file does not name its asset, so it is called after the file, or by the parameter name")
+        return Layout([_pick(source, source.asset, labels, "")], numeric, header.context)
+    if wanted not in (None, "*"):
+        pick = _pick(source, "", labels, "")
+        return Layout(
+            [Pick(pick.label if source.alone else source.asset, pick.column, pick.label)], numeric, header.context
+        )
+    if unnamed := [index + 1 for index, label in labels.items() if not label]:
+        source.refuse(f"column {unnamed[0]} has numbers and no header; put a row that names the assets above the table")
+    picks = [Pick(label, index, label) for index, label in labels.items()]
+    return Layout(picks, numeric, header.context, wide=wanted is None)
+
+
+def _by_owner(source: Source, header: Header, labels: dict[int, str]) -> list[Pick]:
+    fields: dict[str, dict[int, str]] = {}
+    for index, label in labels.items():
+        fields.setdefault(header.owners.get(index, label), {})[index] = label
+    picks = [_pick(source, asset, own, f" of {quoted(asset)}") for asset, own in fields.items()]
+    source.notes[:] = dict.fromkeys(source.notes)
+    return picks
+
+
+def _pick(source: Source, asset: str, labels: dict[int, str], whose: str) -> Pick:
+    """The best of one asset's fields."""
+    wanted, roles = source.options.column, {index: role_of(label) for index, label in labels.items()}
+    listed = quoted_list([label or f"column {index + 1}" for index, label in labels.items()])
+    if wanted is not None:
+        exact = [index for index, label in labels.items() if label == wanted]
+        found = exact or [index for index, label in labels.items() if key(label) == key(wanted)]
+        if len(found) != 1:
+            source.refuse(f"{len(found) or 'no'} columns{whose} match {quoted(wanted)}; it has {listed}", "column")
+    else:
+        found = _preferred(source, roles)
+        if len(found) != 1:
+            source.refuse(f"it is not clear which column{whose} to read; set column to one of {listed}", "column")
+    column = found[0]
+    closes = [index for role in READABLE[1:4] for index in labels if roles[index] is role]
+    close = closes[0] if closes and roles[column] is Role.ADJUSTED else None
+    if len(labels) > 1:
+        others = quoted_list([label for index, label in labels.items() if index not in (column, close)] or ["none"])
+        kept = "" if close is None else f", kept {quoted(labels[close])} for share orders"
+        source.note(f"read the column {quoted(labels[column])}{kept}, and left out {others}; column sets another")
+    if roles[column] is Role.CLOSE and len(labels) > 1 and Role.ADJUSTED not in roles.values():
+        source.note("there is no adjusted close, so dividends and splits count only if the closes include them")
+    return Pick(asset, column, labels[column], close)
+
+
+def _preferred(source: Source, roles: dict[int, Role | None]) -> list[int]:
+    if len(roles) == 1 and Role.OTHER not in roles.values():
+        return list(roles)
+    order = READABLE[::-1] if source.options.kind == "returns" else READABLE
+    return next((found for role in order if (found := [index for index in roles if roles[index] is role])), [])
+
+
+def require_assets(source: Source, layout: Layout, values: Matrix) -> None:
+    """Refuse a wide table whose columns behave like one asset's open, high, low and close, in words we do not know."""
+    rows = values[~np.isnan(values).any(axis=1)][-250:]
+    if not layout.wide or not 4 <= values.shape[1] <= 8 or len(rows) < 10:
+        return
+    for high, low in permutations(range(rows.shape[1]), 2):
+        inner = np.flatnonzero(((rows <= rows[:, [high]]) & (rows >= rows[:, [low]])).all(axis=0))
+        if len(inner) >= 4 and _cross_often(rows[:, np.setdiff1d(inner, (high, low))[:2]]):
+            listed = quoted_list([pick.label for pick in layout.picks])
+            found = f"the columns {listed} look like the open, high, low and close of one asset"
+            source.refuse(f"{found}; set column to the close, or to * if each is an asset", "column")
+
+
+def _cross_often(pair: Matrix) -> bool:
+    above = np.sign(pair[:, 0] - pair[:, 1])
+    return bool((above[1:] * above[:-1] < 0).mean() > 0.25)

@@ -1,0 +1,126 @@
+"""The values of one table, by date and asset."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robust_frontier.arrays import Indices, Mask, Matrix
+from robust_frontier.data.dataset import Dataset
+from robust_frontier.data.files.layouts import Layout, read_layout, require_assets
+from robust_frontier.data.files.meaning import Figures, interpret, require_prices
+from robust_frontier.data.files.numbers import NumberReader, decimal_mark
+from robust_frontier.data.files.repeats import one_row_each
+from robust_frontier.data.files.source import Source, counted, line_list, quoted, quoted_list
+from robust_frontier.data.files.tables import Table
+from robust_frontier.data.limits import MAX_ASSETS, MAX_CELLS
+from robust_frontier.data.periods import Dates
+from robust_frontier.limits import MAX_NAME_LENGTH
+
+
+@dataclass(frozen=True, eq=False)
+class _Owners:
+    """Whose value a cell is. In a long table `codes` gives each row's asset, and else each column is one."""
+
+    table: Table
+    assets: list[str]
+    codes: Indices | None
+
+    def cell(self, row: int, column: int) -> str:
+        asset = self.assets[column % len(self.assets) if self.codes is None else self.codes[row]]
+        return f"{quoted(asset)} on {self.table.days[row]}"
+
+
+def read_panel(source: Source, table: Table) -> Dataset:
+    """The table as a data set, in which an asset may still have too few values, or appear twice."""
+    layout = read_layout(source, table)
+    owners = _owners(source, table, layout)
+    picks, count = layout.picks, len(layout.picks)
+    columns = [pick.column for pick in picks]
+    if any(pick.close is not None for pick in picks):
+        columns += [pick.column if pick.close is None else pick.close for pick in picks]
+    values, signed = _numbers(source, table, layout, columns, owners)
+    empty = np.isnan(values[:, :count]).all(axis=1)
+    if empty.any():
+        source.note(f"left out {counted(empty.sum(), 'row')} with no value: {line_list(table.lines[empty])}")
+    dates, tables, intraday = _by_date(source, table, values, owners)
+    if not ((~np.isnan(tables[0])).sum(axis=0) > 1).any():
+        source.refuse("no asset has values on two dates or more, so there are no returns")
+    signs = np.broadcast_to(signed[:count], len(owners.assets))
+    figures = Figures(dates, owners.assets, tables[0], signs, [pick.label for pick in picks], layout.context)
+    require_assets(source, layout, figures.values)
+    kind, values = interpret(source, figures)
+    if kind == "returns" and intraday:
+        source.refuse("some days have returns at several times; send one return a day, or prices")
+    closes = tables[1] if len(tables) > 1 and kind == "prices" else None
+    if closes is not None:
+        require_prices(source, replace(figures, values=closes))
+    return Dataset(kind, dates, tuple(owners.assets), values, closes)
+
+
+def _owners(source: Source, table: Table, layout: Layout) -> _Owners:
+    codes = None
+    if layout.names is None:
+        assets = [pick.asset for pick in layout.picks]
+    else:
+        encoded = table.grid.column(layout.names, table.rows).texts.dictionary_encode()
+        assets, codes = encoded.dictionary[: MAX_ASSETS + 1].to_pylist(), encoded.indices.to_numpy().astype(np.intp)
+        if "" in assets:
+            source.refuse(f"line {table.lines[(codes == assets.index('')).argmax()]} names no asset")
+        source.note(f"the table is long: column {layout.names + 1} names the asset of each row")
+    if len(assets) > MAX_ASSETS:
+        source.too_large(f"it has more than the limit of {MAX_ASSETS:,} assets")
+    if (longest := max(assets, key=len))[MAX_NAME_LENGTH:]:
+        source.refuse(f"the name {quoted(longest)} is longer than {MAX_NAME_LENGTH} characters")
+    return _Owners(table, [" ".join(name.split()) or "asset" for name in assets], codes)
+
+
+def _numbers(source: Source, table: Table, layout: Layout, columns: list[int], owners: _Owners) -> tuple[Matrix, Mask]:
+    """The values (rows, columns) as written, and which columns have percent signs."""
+    grid, rows = table.grid, table.rows
+    others = (grid.column(index, rows) for index in layout.numeric if index not in columns)
+    reader = NumberReader(
+        source, decimal_mark(source, (grid.column(at, rows) for at in columns), others, grid.separator)
+    )
+    values, signed = np.empty((len(columns), len(rows))), np.zeros(len(columns), dtype=bool)
+    for position, index in enumerate(columns):
+        cells = grid.column(index, rows)
+        values[position], bad, percent = reader.read(cells)
+        signed[position] = percent.any()
+        unsigned = signed[position] & ~percent & (np.abs(values[position]) > 0)
+        for wrong, rule in (
+            (bad, f"which is not a number with a decimal {reader.mark}; mend it, or list it in missing"),
+            (min(unsigned, percent, key=np.sum) & unsigned.any(), "but only some of its values have a percent sign"),
+        ):
+            if wrong.any():
+                row = int(wrong.argmax())
+                found = f"line {table.lines[row]}: {owners.cell(row, position)} is {quoted(cells.texts[row].as_py())}"
+                source.refuse(f"{found}, {rule}")
+    reader.report()
+    if signed.any() and source.options.kind == "prices":
+        source.note(f"dropped the percent signs of {quoted_list([layout.picks[signed.argmax()].label])}")
+    return values.T, signed
+
+
+def _by_date(source: Source, table: Table, values: Matrix, owners: _Owners) -> tuple[Dates, list[Matrix], bool]:
+    """The rising dates that have a value, a table (dates, assets) for each field, and whether times were merged."""
+    dates, positions = np.unique(table.days, return_inverse=True)
+    count, codes = len(owners.assets), owners.codes
+    if len(dates) * count > MAX_CELLS:
+        source.too_large(f"{len(dates):,} dates of {count:,} assets are past the limit of {MAX_CELLS:,} values")
+    _note_order(source, np.diff(positions) if codes is None else np.diff(positions)[np.diff(codes) == 0])
+    keys = positions if codes is None else positions * count + codes
+    rows, values, intraday = one_row_each(source, table, keys, values, owners.cell)
+    if codes is not None:
+        cells = np.full((values.shape[1], len(dates) * count), np.nan)
+        cells[:, keys[rows]] = values.T
+        values = np.hstack([field.reshape(len(dates), count) for field in cells])
+    filled = ~np.isnan(values[:, :count]).all(axis=1)
+    if not filled.all():
+        dates, values = dates[filled], values[filled]
+    return dates, np.hsplit(values, values.shape[1] // count), intraday
+
+
+def _note_order(source: Source, steps: Indices) -> None:
+    if (steps < 0).any():
+        order = "out of order" if (steps > 0).any() else "newest first"
+        source.note(f"the rows were {order}, and were sorted by date")

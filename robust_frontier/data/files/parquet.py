@@ -1,0 +1,85 @@
+"""The grid of a Parquet file. Its size is checked first, since a small file can unpack to any size."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from robust_frontier.data.files.grid import Grid, text_array
+from robust_frontier.data.files.source import Source, quoted, quoted_list
+from robust_frontier.data.limits import MAX_COLUMNS
+
+# How pandas names a column under two header rows.
+_PAIR = re.compile(r"""\((['"])(.*)\1, (['"])(.*)\3\)""")
+
+
+def read_parquet(source: Source, data: bytes) -> Grid:
+    try:
+        table = _table(source, data)
+        columns = [_texts(column) for column in table.columns]
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        source.refuse(f"the Parquet file is damaged or cut short: {quoted(str(error))}")
+    header = _header(table.column_names)
+    rows, width = len(header) + len(table), len(columns)
+    chunks = [
+        chunk
+        for index, column in enumerate(columns)
+        for chunk in (text_array([names[index] for names in header]), *column.chunks)
+    ]
+    typed = np.zeros((rows, width), dtype=bool)
+    typed[len(header) :] = [_is_numeric(column.type) for column in table.columns]
+    by_row = pa.concat_arrays(chunks).take(np.arange(rows * width, dtype=np.int32).reshape(width, rows).T.ravel())
+    return Grid(by_row, np.arange(rows + 1) * width, np.arange(1, rows + 1), typed.ravel())
+
+
+def _table(source: Source, data: bytes) -> pa.Table:
+    metadata = pq.read_metadata(pa.BufferReader(data))
+    if metadata.num_columns > MAX_COLUMNS:
+        source.too_large(f"it has {metadata.num_columns:,} columns, past the limit of {MAX_COLUMNS:,}")
+    groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+    source.spend(cells=max(metadata.num_rows, sum(group.num_rows for group in groups)) * metadata.num_columns)
+    source.spend(unpacked_bytes=sum(max(group.total_byte_size, 0) for group in groups))
+    schema = metadata.schema.to_arrow_schema()
+    readable = [field.name for field in schema if _is_readable(field.type)]
+    if others := [name for name in schema.names if name not in readable]:
+        source.note(f"left out the columns {quoted_list(others)}, which hold neither numbers, dates nor text")
+    if not readable or not metadata.num_rows:
+        source.refuse("the Parquet file holds no rows of numbers")
+    # A text is stored once however many rows use it, so it is measured before it is copied.
+    reader = pq.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=readable)
+    table = reader.read(list(dict.fromkeys(readable)), use_threads=False)
+    for chunk in (chunk for column in table.columns for chunk in column.chunks):
+        if pa.types.is_dictionary(chunk.type):
+            lengths = pc.binary_length(chunk.dictionary.cast(pa.large_string())).take(chunk.indices)
+            source.spend(unpacked_bytes=pc.sum(lengths).as_py() or 0)
+    return table
+
+
+def _is_numeric(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind))
+
+
+def _is_readable(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        return _is_readable(kind.value_type)
+    checks = (pa.types.is_string, pa.types.is_large_string, pa.types.is_date, pa.types.is_timestamp)
+    return _is_numeric(kind) or pa.types.is_string_view(kind) or any(check(kind) for check in checks)
+
+
+def _texts(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        column = pc.local_timestamp(column)
+    texts = column.cast(pa.large_string()).fill_null("")
+    texts.validate(full=True)
+    return texts
+
+
+def _header(names: list[str]) -> list[list[str]]:
+    """One row, or two where the names are pairs such as ('Close', 'AAPL')."""
+    names = ["" if name.startswith("__index_level_") else name for name in names]
+    pairs = [_PAIR.fullmatch(name[:500]) for name in names]
+    if not any(pairs):
+        return [names]
+    return [[pair[group] if pair else name for pair, name in zip(pairs, names, strict=True)] for group in (2, 4)]

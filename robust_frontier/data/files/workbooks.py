@@ -1,0 +1,111 @@
+"""The grids of an xlsx workbook. Its size is checked first, since a small file can unpack to any size."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from robust_frontier.data.files.grid import Grid, text_array
+from robust_frontier.data.files.source import Source, quoted, quoted_list
+from robust_frontier.data.limits import MAX_BYTES, MAX_SHEET_CELLS
+
+_MOST_PARTS = 5_000
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError, UnicodeError)
+
+# The place of a cell that holds something, and of one beyond column ZZ or row 9,999.
+_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)([0-9]+)["'][^<>]*(?<!/)>""")
+_FAR_PLACE = re.compile(rb"""=\s*["'](?:[A-Za-z]{3,}[0-9]|[A-Za-z]+[0-9]{5})[0-9]*["']""")
+
+
+def read_sheets(source: Source, data: bytes) -> Iterator[tuple[str, Grid, list[str]]]:
+    """Each sheet's name and grid, and the names of the others: the one asked for, or else the visible ones in turn."""
+    _require_size(source, data)
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        names = [sheet.name for sheet in sheets]
+        visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+        for name in [_asked_for(source, names)] if source.options.sheet else visible:
+            sheet = workbook.get_sheet_by_name(name)
+            _require_cells(source, *((sheet.end[0] + 1, sheet.end[1] + 1) if sheet.end else (0, 0)))
+            source.spend(cells=sheet.height * sheet.width)
+            yield name, _grid(sheet.to_python(skip_empty_area=False)), [other for other in names if other != name]
+    except CalamineError as error:
+        source.refuse(f"the workbook is damaged: {error}")
+
+
+def _asked_for(source: Source, names: list[str]) -> str:
+    wanted = (source.options.sheet or "").strip().casefold()
+    by_name = [name for name in names if name.strip().casefold() == wanted]
+    found = by_name or [name for number, name in enumerate(names, 1) if str(number) == wanted]
+    if not found:
+        source.refuse(f"it has no sheet {quoted(wanted)}; its sheets are {quoted_list(names)}", "sheet")
+    return found[0]
+
+
+def _grid(rows: list[list[Any]]) -> Grid:
+    texts = pa.concat_arrays([text_array([]), *(text_array([_text(cell) for cell in row]) for row in rows)])
+    typed = np.fromiter((type(cell) in (float, int) for row in rows for cell in row), bool, len(texts))
+    return Grid(texts, np.cumsum([0, *map(len, rows)]), np.arange(1, len(rows) + 1), typed)
+
+
+def _text(cell: Any) -> str:
+    if type(cell) is float:
+        return repr(cell).removesuffix(".0")
+    return cell.isoformat() if isinstance(cell, date) else str(cell)
+
+
+def _require_size(source: Source, data: bytes) -> None:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            parts = archive.infolist()
+            if not any(part.filename.lower().endswith("workbook.xml") for part in parts):
+                source.refuse("this archive is not an xlsx workbook; unpack it, or save the table as xlsx or CSV")
+            if len(parts) > _MOST_PARTS:
+                source.too_large(f"the workbook has more than {_MOST_PARTS:,} parts; send only the sheet to be read")
+            source.spend(unpacked_bytes=sum(part.file_size for part in parts))
+            longest_text, uses = 0, 0
+            for part in parts:
+                # Reading stops at the size that the part declares, and fails its checksum if there is more.
+                with archive.open(part) as stream:
+                    content = stream.read(part.file_size + 1)
+                if b"sheetData" in content:
+                    _require_cells(source, *_extent(content))
+                    uses += content.count(b'"s"') + content.count(b"'s'")
+                elif b"sst" in content[:1000]:
+                    longest_text = max(longest_text, _longest_text(content))
+    except _DAMAGE as error:
+        source.refuse(f"the workbook is damaged or cut short: {error}")
+    # A text is stored once, and copied for each cell that uses it.
+    if longest_text * uses > 4 * MAX_BYTES:
+        source.too_large(f"the workbook's texts may unpack to more than the limit of {MAX_BYTES:,} bytes")
+
+
+def _extent(sheet: bytes) -> tuple[int, int]:
+    """Rows and columns up to the farthest cell, since all cells before it take memory. (0, 0) if they are few."""
+    if not _FAR_PLACE.search(sheet):
+        return 0, 0
+    rows, letters = 0, {b"A"}
+    for place in _PLACE.finditer(sheet):
+        letters.add(place[1][:8].upper())
+        rows = max(rows, int(place[2][:12]))
+    farthest = max(letters, key=lambda name: (len(name), name))
+    return rows, sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(farthest[::-1]))
+
+
+def _longest_text(shared: bytes) -> int:
+    ends = [0, *(found.end() for found in re.finditer(rb"</(?:\w+:)?si>", shared))]
+    return int(np.diff(ends[1:] or ends, prepend=0).max())
+
+
+def _require_cells(source: Source, rows: int, columns: int) -> None:
+    if rows * columns > MAX_SHEET_CELLS:
+        found = f"a sheet spans {rows:,} rows and {columns:,} columns"
+        source.too_large(f"{found}, past the limit of {MAX_SHEET_CELLS:,} cells; CSV and Parquet may be larger")
