@@ -23,7 +23,7 @@ class StartupError(Exception):
 
 
 @contextmanager
-def embedded_store(settings: WorkerSettings, stop: StopSignal) -> Iterator[Child]:
+def embedded_store(settings: WorkerSettings, stop: StopSignal | None = None) -> Iterator[Child]:
     """Lock the data folder, start the store, and wait until it has loaded its data."""
     with _locked(settings.data_dir):
         _end_orphan(settings)
@@ -93,15 +93,17 @@ def _become_valkey(command: list[str], folder: Path) -> None:
     os.execv(command[0], command)
 
 
-def _await_answer(child: Child, settings: WorkerSettings, stop: StopSignal) -> None:
-    with connect(settings) as client:
-        while not stop.received:
-            if ending := child.reap():
-                raise StartupError(f"the store ended with {ending} as it started; see {settings.data_dir / _LOG}")
-            with suppress(*OUTAGES):
-                client.ping()
-                return
-            time.sleep(0.02)
+def _await_answer(child: Child, settings: WorkerSettings, stop: StopSignal | None) -> None:
+    while not (is_running(settings) or (stop and stop.received)):
+        if ending := child.reap():
+            raise StartupError(f"the store ended with {ending} as it started; see {settings.data_dir / _LOG}")
+        time.sleep(0.02)
+
+
+def is_running(settings: WorkerSettings) -> bool:
+    with suppress(*OUTAGES), connect(settings) as client:
+        return bool(client.ping())
+    return False
 
 
 def check_outside_store(settings: WorkerSettings) -> list[str]:

@@ -24,6 +24,16 @@ local function announce(job, status) call('PUBLISH', 'rf:events', job .. ' ' .. 
 local function count(job, what, amount) call('HINCRBYFLOAT', 'rf:counts', kind_of(job) .. ' ' .. what, amount or 1) end
 local function holds(job, step, lease) return call('HGET', 'rf:tasks:' .. job, step) == lease end
 local function is_open(job) return call('SISMEMBER', 'rf:open', job) == 1 end
+local function is_wanted(job) return is_open(job) or call('HGET', 'rf:job:' .. job, 'status') == 'succeeded' end
+
+-- Sets the record's fields from ARGV[first] on, as name, value, name, value.
+local function set_fields(job, first)
+  for index = first, #ARGV, 2 do
+    call('HSET', 'rf:job:' .. job, ARGV[index], ARGV[index + 1])
+  end
+end
+
+local function enlist(job) call('ZADD', 'rf:jobs:' .. kind_of(job), call('INCR', 'rf:sequence'), id_of(job)) end
 
 local function enqueue(job, step, push)
   local task = task_id(job, step)
@@ -69,14 +79,14 @@ local function lose(job, step, max_attempts, problem)
   enqueue(job, step, 'LPUSH')
 end
 
--- `after` is a JSON list that gives each part the part it follows, or -1. The rest are the record's fields.
-function ops.submit(job, max_open, after, ...)
-  local status = call('HGET', 'rf:job:' .. job, 'status')
-  if status and status ~= 'failed' and status ~= 'cancelled' then return 'known' end
+-- `after` is a JSON list that gives each part the part it follows, or -1. The record's fields follow it.
+function ops.submit(job, max_open, after)
+  if is_wanted(job) then return 'known' end
   if call('SCARD', 'rf:open') >= tonumber(max_open) then return 'queue_full' end
   call('UNLINK', 'rf:job:' .. job)
-  call('HSET', 'rf:job:' .. job, 'status', 'queued', 'done', 0, 'attempts', 0, 'created_at', now(), ...)
-  call('ZADD', 'rf:jobs:' .. kind_of(job), call('INCR', 'rf:sequence'), id_of(job))
+  call('HSET', 'rf:job:' .. job, 'status', 'queued', 'done', 0, 'attempts', 0, 'created_at', now())
+  set_fields(job, 4)
+  enlist(job)
   call('ZREM', 'rf:ended', job)
   call('SADD', 'rf:open', job)
   call('SADD', 'rq:queues', queue_of(job))
@@ -93,6 +103,15 @@ function ops.submit(job, max_open, after, ...)
   count(job, 'submitted')
   announce(job, 'queued')
   return 'created'
+end
+
+-- An ended job from a backup, unless the store has that job's result or is working on it. Its fields follow `job`.
+function ops.restore(job)
+  if is_wanted(job) then return end
+  call('UNLINK', 'rf:job:' .. job)
+  set_fields(job, 2)
+  enlist(job)
+  call('ZADD', 'rf:ended', now(), job)
 end
 
 function ops.cancel(job)
@@ -140,12 +159,10 @@ function ops.store_part(job, step, lease, steps, output)
   if call('HINCRBY', work, 'left', -1) == 0 then enqueue(job, 'last', 'LPUSH') end
 end
 
--- The arguments after `total` are the record's new fields: the result and the files.
+-- The record's new fields follow `total`: the result and the files.
 function ops.succeed(job, step, lease, total)
   if not holds(job, step, lease) then return end
-  for index = 5, #ARGV, 2 do
-    call('HSET', 'rf:job:' .. job, ARGV[index], ARGV[index + 1])
-  end
+  set_fields(job, 5)
   finish(job, 'succeeded', 'done', total, 'total', total)
 end
 
@@ -223,5 +240,4 @@ function ops.workers()
   return call('ZCOUNT', 'rf:workers', now() + 1, '+inf')
 end
 
-local op = ops[KEYS[1]]
-return op(unpack(ARGV, 1, KEYS[1] == 'succeed' and 4 or #ARGV))
+return ops[KEYS[1]](unpack(ARGV, 1, 6))

@@ -132,6 +132,9 @@ class Ledger:
 
     # Upkeep.
 
+    def restore(self, job: str, fields: dict[str, bytes]) -> None:
+        self._add("restore", job, *chain(*fields.items()))
+
     def attend(self, name: str, seconds: float, workers: int) -> None:
         """Count these workers as up for the next `seconds`."""
         self._note("attend", name, round(seconds * 1000), workers)

@@ -28,6 +28,7 @@ class FrontierWork(Work):
             "assets": len(assets),
             "first_assets": assets[:5],
             "periods": request.periods,
+            "points": request.frontier.count,
             "period": prepared.market.period,
             "ambiguity": request.ambiguity.type,
             "method": request.method.type,

@@ -1,0 +1,54 @@
+# Needs only make and Python 3.11 or later. Paths are relative, so the checkout's own may hold spaces.
+#
+#   make run       set up, then start the service; pass flags as ARGS="--port 9000"
+#   make install   only set up
+#   make test      set up, then run every check; pass pytest's arguments as ARGS
+#   make bench     set up, then run the benchmarks; name some as ARGS="service soak"
+#   make lock      pin the dependencies again; ARGS=--upgrade moves to the newest
+
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+PY := .venv/bin/python
+PIP := $(PY) -m pip --disable-pip-version-check
+COMPILE := $(PY) -m uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+.PHONY: install run test bench lock
+
+install: .venv/.project
+
+run: .venv/.project
+	@exec $(PY) -m app.cli serve $(ARGS)
+
+test: .venv/.dev
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+	$(PY) -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+bench: .venv/.bench
+	$(PY) -m benchmarks $(ARGS)
+
+# Each file is resolved within the one before, so that all three agree on every version.
+lock: .venv/.created
+	$(PY) -m uv --version 2>/dev/null || $(PIP) install --quiet uv
+	$(COMPILE) --all-extras --output-file requirements/bench.txt $(ARGS)
+	$(COMPILE) --extra dev --constraint requirements/bench.txt --output-file requirements/dev.txt
+	$(COMPILE) --extra plots --constraint requirements/bench.txt --output-file requirements/run.txt
+
+.venv/.created:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=/path/to/python" >&2; exit 1; }
+	$(PIP) --version >/dev/null 2>&1 || "$(PYTHON)" -m venv .venv
+	@touch $@
+
+.venv/.project: .venv/.created requirements/run.txt pyproject.toml
+	$(PIP) install --no-deps --requirement requirements/run.txt
+	$(PIP) install --no-deps --quiet --editable .
+	@touch $@
+
+.venv/.dev: .venv/.project requirements/dev.txt
+	$(PIP) install --no-deps --quiet --requirement requirements/dev.txt
+	@touch $@
+
+.venv/.bench: .venv/.project requirements/bench.txt
+	$(PIP) install --no-deps --quiet --requirement requirements/bench.txt
+	@touch $@

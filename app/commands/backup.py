@@ -1,0 +1,47 @@
+"""`robust-frontier backup` and `restore`."""
+
+import argparse
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from app.flags import add_flags, read_settings
+from robust_frontier.errors import FormatError
+from worker.settings import WorkerSettings
+
+
+def register(subparsers: Any) -> None:
+    purposes = {
+        "backup": "write every ended job, policy and data set to one file",
+        "restore": "add a backup's jobs, policies and data sets to the store",
+    }
+    for name, purpose in purposes.items():
+        description = f"{purpose.capitalize()}. The service may be running or stopped."
+        parser = subparsers.add_parser(name, help=purpose, description=description)
+        parser.add_argument("file", type=Path)
+        add_flags(parser, ("data_dir", "redis_url"))
+        parser.set_defaults(run=run, restoring=name == "restore")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from redis import RedisError
+
+    from worker.backup import restore_backup, write_backup
+    from worker.embedded import StartupError, embedded_store, is_running
+    from worker.ledger import Ledger
+    from worker.store import connect
+
+    settings = read_settings(WorkerSettings, arguments)
+    try:
+        with ExitStack() as stack:
+            if not (settings.redis_url or is_running(settings)):
+                if not (arguments.restoring or (settings.data_dir / "appendonlydir").exists()):
+                    raise StartupError(f"there is no store in {settings.data_dir}; name its folder with --data-dir")
+                stack.enter_context(embedded_store(settings))
+            count = (restore_backup if arguments.restoring else write_backup)(Ledger(connect(settings)), arguments.file)
+    except (StartupError, FormatError, RedisError, OSError) as error:
+        print(f"robust-frontier: {error}", file=sys.stderr)
+        return 1
+    print(f"{'Read' if arguments.restoring else 'Wrote'} {count} entries: {arguments.file}")
+    return 0
