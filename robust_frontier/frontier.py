@@ -133,5 +133,5 @@ def _range(solver: Solver) -> Range:
 @cache
 def versions() -> dict[str, str]:
     """The versions that a result's figures depend on."""
-    libraries = {name: version(name) for name in ("numpy", "scipy", "cvxpy", "clarabel", "highspy")}
+    libraries = {name: version(name) for name in ("numpy", "scipy", "cvxpy", "clarabel", "daqp", "highspy")}
     return {"robust_frontier": __version__, "algorithm": str(ALGORITHM_VERSION), **libraries}
