@@ -169,4 +169,7 @@ def _orders(account: Account, runs: _Runs, chosen: Matrix) -> Vector:
     first, further = np.zeros((2, len(account.shares)))
     first[runs.asset[taken]], further[runs.asset[taken]] = runs.first[taken], (steps * runs.step)[taken]
     trades = first + account.in_lots(further)
+    # The sum of two large numbers is not exact, so each order is put back on its grid.
+    on_grid = np.where(account.lots > 0, account.in_lots(trades + account.lots / 2), trades)
+    trades = np.where(further > 0, on_grid * (np.abs(on_grid) > 1e-12 * np.abs(first)), first)
     return np.where(account.may_short, trades, np.maximum(trades, -np.maximum(account.shares, 0.0)))

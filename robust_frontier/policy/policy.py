@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from robust_frontier.arrays import Array, Matrix, Vector
+from robust_frontier.arrays import Array, Matrix
 from robust_frontier.errors import InputError
 from robust_frontier.model.problem import Terms
-from robust_frontier.model.rule import Rule, State
+from robust_frontier.model.rule import Decision, Rule, State
 from robust_frontier.policy import realised
 from robust_frontier.policy.accounting import Rebalancing, rebalance
 from robust_frontier.policy.batch import Batch, chunks
@@ -102,21 +102,20 @@ class Policy:
             return
         tame = relatives.max(initial=0.0) <= _TAME ** (1 / steps)
         seen = relatives if tame else np.minimum(relatives, _TAME)
-        benchmark, level = self.terms.benchmark, np.ones(paths)
+        benchmark, level, anchor = self.terms.benchmark, np.ones(paths), self._first.weights[0]
         for step in range(1, steps + 1):
             latest = relatives[:, step - 1]
             if benchmark is not None:
-                benchmark = benchmark * latest if tame else np.minimum(benchmark * seen[:, step - 1], _TAME)
+                benchmark = np.minimum(benchmark * seen[:, step - 1], _TAME)
                 level = benchmark.sum(axis=1)
-            if tame:
-                trades = self._rebalance(step, seen, trades.after * latest, level)
-            else:
-                with np.errstate(over="ignore"):
-                    trades = self._rebalance(step, seen, self._grown(trades.after, latest, step), level)
-            yield trades
+            holdings = trades.after * latest if tame else self._grown(trades.after, latest, step)
+            wealth = holdings.sum(axis=1)
+            state = State(step, seen[:, :step], holdings, wealth, holdings / (wealth + (wealth == 0))[:, None], level)
+            decision = self.rule.decide(state) if tame else self._decide_at_extremes(state)
+            yield (trades := rebalance(state, decision, self._limits, anchor))
 
     @cached_property
-    def limits(self) -> Limits:
+    def _limits(self) -> Limits:
         return Limits(self.terms.mandate, self.terms.costs)
 
     @cached_property
@@ -125,13 +124,15 @@ class Policy:
         n_assets, start = self.terms.n_assets, self.terms.holdings
         holdings = np.zeros((1, n_assets)) if start is None else start[None]
         state = State(0, np.empty((1, 0, n_assets)), holdings, np.ones(1), holdings, np.ones(1))
-        return rebalance(state, self.rule.decide(state), self.limits, None)
+        return rebalance(state, self.rule.decide(state), self._limits, None)
 
-    def _rebalance(self, step: int, relatives: Array, holdings: Matrix, benchmark: Vector) -> Rebalancing:
-        wealth = holdings.sum(axis=1)
-        weights = holdings / (wealth + (wealth == 0))[:, None]
-        state = State(step, relatives[:, :step], holdings, wealth, weights, benchmark)
-        return rebalance(state, self.rule.decide(state), self.limits, self._first.weights[0])
+    def _decide_at_extremes(self, state: State) -> Decision:
+        """Where the rule's own arithmetic overflows, the first date's weights stand in."""
+        with np.errstate(all="ignore"):
+            decision = self.rule.decide(state)
+        sound = np.isfinite(decision.weights).all(axis=1)
+        weights = np.where(sound[:, None], decision.weights, self._first.weights)
+        return Decision(weights, decision.invested, ~sound if decision.outside is None else decision.outside | ~sound)
 
     def _grown(self, holdings: Matrix, relatives: Matrix, period: int) -> Matrix:
         with np.errstate(over="ignore"):

@@ -32,7 +32,7 @@ def exact_repair(mandate: Mandate, costs: Costs, current: Matrix, guide: Matrix)
         purchases, sales = found[: 4 * n].reshape(2, 2, n).sum(axis=1)
         after = held + purchases - sales
         weights[path] = np.clip(after / after.sum(), mandate.lower, mandate.upper)
-    return weights
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _program(mandate: Mandate, costs: Costs) -> tuple[highspy.HighsLp, sparse.csr_array]:
