@@ -19,6 +19,15 @@ def breach(terms: Terms, weights: Vector) -> float:
     return max(worst, float(np.abs(terms.first_holdings(weights) - terms.holdings).sum()) - turnover)
 
 
+def within_limits(terms: Terms, weights: Vector) -> Vector:
+    """`weights` (n_assets,) if they sum to 1 and keep the mandate, or else snapped to it. Raises `SolverError`."""
+    return weights if _valid(terms, weights) else snapped(terms, weights)
+
+
+def _valid(terms: Terms, weights: Vector) -> bool:
+    return bool(abs(weights.sum() - 1) <= ROUND_OFF and breach(terms, weights) <= ROUND_OFF)
+
+
 def tidied(terms: Terms, holdings: Vector) -> Vector:
     """The weights of `holdings` (n_assets,) that are right but for round-off."""
     weights, mandate = holdings / holdings.sum(), terms.mandate
@@ -32,7 +41,7 @@ def snapped(terms: Terms, holdings: Vector) -> Vector:
     for reach in _REACHES:
         weights = tidied(terms, _on_near_limits(terms, holdings, reach))
         moved = np.abs(terms.first_holdings(weights) - holdings).max()
-        if max(breach(terms, weights), abs(weights.sum() - 1)) <= ROUND_OFF and moved <= 100 * reach:
+        if _valid(terms, weights) and moved <= 100 * reach:
             return weights
     raise SolverError("the solver's weights do not meet the limits")
 

@@ -86,14 +86,17 @@ class Judge:
             scale += float((terms.costs.buy + terms.costs.sell).max())
         return scale or 1.0
 
+    def risks(self, active: Vector) -> list[float]:
+        """The risk of `active` holdings (n_assets,) under each of `covariances`."""
+        return [_risk(matrix, active) for matrix in self.covariances]
+
     def figures(self, weights: Vector) -> Figures:
         """Figures of trading to `weights` (n_assets,)."""
         terms, nominal = self.problem.terms, self.problem.nominal
         holdings = terms.first_holdings(weights)
         cost = 0.0 if terms.holdings is None else float(terms.costs.of(holdings - terms.holdings))
         active = holdings if terms.benchmark is None else holdings - terms.benchmark
-        matrices, places = self._distinct
-        risks = [_risk(matrix, active) for matrix in matrices]
+        risks, places = self.risks(active), self._distinct[1]
         returns = (self.means @ active - cost).tolist()
         listed = tuple(
             Outcome(model.name, mean, risks[place])

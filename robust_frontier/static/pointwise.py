@@ -9,8 +9,9 @@ from functools import cached_property
 from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
+from scipy.linalg.lapack import dpstrf
 
-from robust_frontier.arrays import Vector
+from robust_frontier.arrays import Matrix, Vector
 from robust_frontier.errors import InfeasibleError, SolverError
 from robust_frontier.model.ambiguity import Ellipsoid, Wasserstein
 from robust_frontier.static.cleaning import snapped
@@ -24,6 +25,23 @@ _TIE = 1e-9
 # The slack `_TIE` buys up to about its root in the other figure, so only a larger gain shows a real tie.
 _REAL_GAIN = 2e-4
 _MOST_TURNS = 10
+
+# Clarabel aims at 1e-10. Its "almost solved" is accepted, and so is narrowed to mean solved to 3e-8.
+_ACCURACY = {f"tol_{name}": 1e-10 for name in ("gap_abs", "gap_rel", "feas")}
+_ACCURACY |= {f"reduced_{name}": 3e-8 for name in _ACCURACY}
+CLARABEL_SETTINGS: tuple[dict[str, float], ...] = (
+    _ACCURACY,
+    _ACCURACY | {"max_step_fraction": 0.9, "static_regularization_constant": 1e-10},
+    _ACCURACY | {"max_step_fraction": 0.8, "equilibrate_enable": False},
+)
+
+
+def factor(covariance: Matrix) -> Matrix:
+    """F (rank, n_assets) with F'F = `covariance`, singular or not. Half of it is zeros, which solvers make use of."""
+    deviations = np.sqrt(covariance.diagonal())
+    units = np.where(deviations > 0, deviations, 1.0)
+    triangle, order, rank, _ = dpstrf(covariance / np.outer(units, units), tol=1e-13)
+    return np.asarray(np.triu(triangle)[: max(rank, 1), np.argsort(order)] * deviations)
 
 
 class Model(Protocol):
@@ -58,19 +76,18 @@ class PointwiseFrontier:
 
     @cached_property
     def _lowest_risk(self) -> Vector:
-        weights, directions = self._end("risk")
-        return weights if self._risk_is_strictly_convex() else self._best_of_ties(weights, "return", directions)
+        weights = self._end("risk")
+        return weights if self._risk_is_strictly_convex() else self._best_of_ties(weights, "return")
 
     @cached_property
     def _highest_return(self) -> Vector:
-        weights, directions = self._end("return")
-        return self._best_of_ties(weights, "risk", directions)
+        return self._best_of_ties(self._end("return"), "risk")
 
-    def _end(self, goal: Goal) -> tuple[Vector, Vector | None]:
-        """An end's weights, and the directions that had to be fixed. Assets left untraded try the other side."""
+    def _end(self, goal: Goal) -> Vector:
+        """The weights at an end. Where directions must be fixed, the assets left untraded then try the other way."""
         holdings = self._model.solve(goal, None, None)
         if not self._burns(holdings):
-            return snapped(self._terms, holdings), None
+            return snapped(self._terms, holdings)
         directions = self._directions(holdings / holdings.sum())
         weights = self._solve(goal, None, directions)
         for _ in range(_MOST_TURNS):
@@ -82,9 +99,9 @@ class PointwiseFrontier:
             if self._loss(other, goal) > self._loss(weights, goal) - _TIE:
                 break
             weights, directions = other, turned
-        return weights, directions
+        return weights
 
-    def _best_of_ties(self, weights: Vector, goal: Goal, directions: Vector | None) -> Vector:
+    def _best_of_ties(self, weights: Vector, goal: Goal) -> Vector:
         """Among the portfolios as good as `weights` in the other figure, the best in `goal`."""
         judge = self._judge
         figures = judge.figures(weights)
@@ -94,10 +111,12 @@ class PointwiseFrontier:
             else:
                 bound = figures.worst_case_risk + slack * judge.risk_scale
             with suppress(InfeasibleError, SolverError):
-                holdings = self._model.solve(goal, bound, directions)
+                holdings = self._model.solve(goal, bound, None)
+                if self._burns(holdings):
+                    holdings = self._model.solve(goal, bound, self._directions(weights))
                 other = snapped(self._terms, holdings)
                 gain = self._loss(weights, goal) - self._loss(other, goal)
-                return other if gain > _REAL_GAIN * (slack / _TIE) ** 0.5 and not self._burns(holdings) else weights
+                return other if gain > _REAL_GAIN * (slack / _TIE) ** 0.5 else weights
         if goal == "risk" and isinstance(judge.problem.ambiguity, Ellipsoid | Wasserstein):
             return weights  # A strictly concave return leaves no room around its top, and no tie.
         raise SolverError(f"{self.name} could not settle the ties at an end of the frontier")

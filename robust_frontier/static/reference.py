@@ -18,13 +18,13 @@ import numpy as np
 from robust_frontier.arrays import Vector
 from robust_frontier.errors import InfeasibleError, SolverError
 from robust_frontier.model.ambiguity import Box, BudgetFamily, Ellipsoid, Wasserstein
-from robust_frontier.model.returns import root
 from robust_frontier.static.figures import Judge
-from robust_frontier.static.pointwise import Goal
+from robust_frontier.static.pointwise import CLARABEL_SETTINGS, Goal, factor
 
-_SETTINGS = {
-    "clarabel": [{"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol} for tol in (1e-10, 1e-8)],
-    "scs": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000}],
+# Each solver's settings to try in turn, and the statuses that count as solved.
+_SOLVERS = {
+    "clarabel": (CLARABEL_SETTINGS, (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)),
+    "scs": (({"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000},), (cp.OPTIMAL,)),
 }
 
 
@@ -54,8 +54,8 @@ class ReferenceModel:
 
     @cached_property
     def _deviations(self) -> list[cp.Expression]:
-        factors = [root(covariance) / self._judge.risk_scale for covariance in self._judge.covariances]
-        return [cp.norm(factor.T @ self._active) for factor in factors]
+        judge = self._judge
+        return [cp.norm(factor(covariance) / judge.risk_scale @ self._active) for covariance in judge.covariances]
 
     @cached_property
     def _risk(self) -> cp.Expression:
@@ -105,13 +105,14 @@ class ReferenceModel:
         return constraints
 
     def _run(self, program: cp.Problem) -> None:
-        for settings in _SETTINGS[self._solver]:
+        attempts, solved = _SOLVERS[self._solver]
+        for settings in attempts:
             try:
                 with warnings.catch_warnings(action="ignore", category=UserWarning):
-                    program.solve(solver=self._solver.upper(), **settings)
+                    program.solve(solver=self._solver.upper(), warm_start=False, **settings)
             except cp.SolverError:
                 continue
-            if program.status == cp.OPTIMAL:
+            if program.status in solved:
                 return
             if program.status == cp.INFEASIBLE:
                 raise InfeasibleError("no portfolio meets the limits")

@@ -1,6 +1,7 @@
 """The one-period frontier: the fastest engine that fits the problem, and a check of every answer."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Protocol
 
@@ -11,7 +12,8 @@ from robust_frontier.model.problem import Problem
 from robust_frontier.model.solution import Figures, Solution
 from robust_frontier.policy.simple_rules import FixedMix
 from robust_frontier.spec.result import MethodReport
-from robust_frontier.static.cleaning import ROUND_OFF, breach
+from robust_frontier.static import sweep
+from robust_frontier.static.cleaning import within_limits
 from robust_frontier.static.figures import Judge
 from robust_frontier.static.pointwise import PointwiseFrontier
 
@@ -33,6 +35,12 @@ class Engine(Protocol):
     def at_risk(self, target: float) -> Vector: ...
 
 
+def conic_engine(judge: Judge) -> Engine:
+    from robust_frontier.static.conic import ConicModel
+
+    return PointwiseFrontier(judge, ConicModel(judge))
+
+
 def reference_engine(judge: Judge, solver: str = "clarabel") -> Engine:
     """The plain cvxpy model."""
     from robust_frontier.static.reference import ReferenceModel
@@ -42,6 +50,10 @@ def reference_engine(judge: Judge, solver: str = "clarabel") -> Engine:
 
 def _engines(judge: Judge) -> Iterator[Engine]:
     """The engines that fit, fastest first. Each is built only once those before it have failed."""
+    if sweep.fits(judge):
+        with suppress(SolverError):
+            yield sweep.SweptFrontier(judge)
+    yield conic_engine(judge)
     yield reference_engine(judge, "clarabel")
     yield reference_engine(judge, "scs")
 
@@ -89,17 +101,16 @@ class StaticSolver:
         reasons = []
         for engine in self._in_turn():
             try:
-                weights = ask(engine)
+                weights = within_limits(self._problem.terms, ask(engine))
             except (InfeasibleError, SolverError) as error:
                 if meets_target is None and isinstance(error, InfeasibleError):
                     raise
                 reasons.append(str(error))
                 continue
             figures = self._judge.figures(weights)
-            valid = abs(weights.sum() - 1) <= 10 * ROUND_OFF and breach(self._problem.terms, weights) <= 10 * ROUND_OFF
-            if valid and (meets_target is None or meets_target(figures)):
+            if meets_target is None or meets_target(figures):
                 return Solution(FixedMix(weights), weights, figures, engine.name)
-            reasons.append(f"the answer of {engine.name} missed {'its target' if valid else 'a limit'}")
+            reasons.append(f"the answer of {engine.name} missed its target")
         raise SolverError("no solver reached an accurate answer: " + "; ".join(dict.fromkeys(reasons)))
 
     def _in_turn(self) -> Iterator[Engine]:

@@ -1,0 +1,107 @@
+"""The whole frontier of one covariance in one sweep: the critical line, with costs, limits and uncertain means.
+
+    minimise  ½ a'Σa - λ · worst-case return   over the holdings that meet the mandate, for every λ >= 0
+
+The return and the limits are piecewise linear, so the holdings are piecewise linear in λ. The sweep finds their
+corners from the highest return down to the least risk, and every other point lies between two corners. Each end is a
+limit in λ, which settles its ties. An ellipsoid takes a multiple of the risk off the return, so its frontier is the
+lower part of the nominal one.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import cached_property
+from math import sqrt
+
+import numpy as np
+
+from robust_frontier.arrays import Vector
+from robust_frontier.model.ambiguity import Ellipsoid, Wasserstein
+from robust_frontier.static.cleaning import tidied
+from robust_frontier.static.corners import corners
+from robust_frontier.static.figures import Judge
+
+_TICKS = 2**52
+
+
+def fits(judge: Judge) -> bool:
+    return len(judge.covariances) == 1 and not isinstance(judge.problem.ambiguity, Wasserstein)
+
+
+class SweptFrontier:
+    """A `solver.Engine`. A place on the frontier is (corner, share of the way to the next corner)."""
+
+    name = "sweep"
+
+    def __init__(self, judge: Judge) -> None:
+        ambiguity = judge.problem.ambiguity
+        self._judge, self._terms = judge, judge.problem.terms
+        self._toll = ambiguity.radius if isinstance(ambiguity, Ellipsoid) else 0.0
+        self._holdings, self._returns = corners(judge)
+        self._last = len(self._returns) - 1
+        self._quadratics: dict[int, tuple[float, float, float]] = {}
+
+    def lowest_risk(self) -> Vector:
+        return self._weights(0, 0.0)
+
+    def highest_return(self) -> Vector:
+        return self._weights(*self._top)
+
+    def at_return(self, target: float) -> Vector:
+        if self._toll:
+            return self._weights(*self._first(lambda *place: place >= self._top or self._return(*place) >= target))
+        corner = max(bisect_left(self._returns, target) - 1, 0)
+        if corner == self._last:
+            return self.highest_return()
+        low, high = self._returns[corner : corner + 2]
+        return self._weights(corner, max((target - low) / (high - low), 0.0))
+
+    def at_risk(self, target: float) -> Vector:
+        corner = bisect_left(range(self._last), target, key=lambda corner: self._risk(corner, 1.0))
+        if corner == self._last:
+            return self.highest_return()
+        constant, linear, square = self._quadratic(corner)
+        rise = max(target**2 - constant, 0.0)
+        divisor = linear + sqrt(linear**2 + square * rise)
+        return self._weights(*min((corner, min(rise / divisor, 1.0) if divisor > 0 else 0.0), self._top))
+
+    @cached_property
+    def _top(self) -> tuple[int, float]:
+        return self._first(self._gains_no_more) if self._toll else (self._last, 0.0)
+
+    def _gains_no_more(self, corner: int, share: float) -> bool:
+        _, linear, square = self._quadratic(corner)
+        gain = self._returns[corner + 1] - self._returns[corner]
+        return gain * self._risk(corner, share) <= self._toll * (linear + square * share) * (1 + 1e-12)
+
+    def _first(self, reached: Callable[[int, float], bool]) -> tuple[int, float]:
+        """The first place at which `reached` holds, as it then does at all later ones."""
+        corner = bisect_left(range(self._last), True, key=lambda corner: reached(corner, 1.0))
+        if corner == self._last:
+            return corner, 0.0
+        return corner, bisect_left(range(_TICKS), True, key=lambda tick: reached(corner, (tick + 1) / _TICKS)) / _TICKS
+
+    def _return(self, corner: int, share: float) -> float:
+        low, high = self._returns[corner : corner + 2]
+        return low + share * (high - low) - self._toll * self._risk(corner, share)
+
+    def _risk(self, corner: int, share: float) -> float:
+        constant, linear, square = self._quadratic(corner)
+        return sqrt(max(constant + share * (2 * linear + share * square), 0.0))
+
+    def _quadratic(self, corner: int) -> tuple[float, float, float]:
+        """(c, l, s) such that the variance is c + 2 l t + s t² at the share t of the way to the next corner."""
+        if corner not in self._quadratics:
+            pair = np.array(self._holdings[corner : corner + 2])
+            pair[1] -= pair[0]
+            if self._terms.benchmark is not None:
+                pair[0] -= self._terms.benchmark
+            (constant, linear), (_, square) = (pair @ self._judge.covariances[0] @ pair.T).tolist()
+            self._quadratics[corner] = max(constant, 0.0), linear, max(square, 0.0)
+        return self._quadratics[corner]
+
+    def _weights(self, corner: int, share: float) -> Vector:
+        holdings = self._holdings[corner]
+        if share:
+            holdings = holdings + share * (self._holdings[corner + 1] - holdings)
+        return tidied(self._terms, holdings)
