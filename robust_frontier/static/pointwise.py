@@ -26,13 +26,19 @@ _TIE = 1e-9
 _REAL_GAIN = 2e-4
 _MOST_TURNS = 10
 
-# Clarabel aims at 1e-10. Its "almost solved" is accepted, and so is narrowed to mean solved to 3e-8.
-_ACCURACY = {f"tol_{name}": 1e-10 for name in ("gap_abs", "gap_rel", "feas")}
-_ACCURACY |= {f"reduced_{name}": 3e-8 for name in _ACCURACY}
-CLARABEL_SETTINGS: tuple[dict[str, float], ...] = (
-    _ACCURACY,
-    _ACCURACY | {"max_step_fraction": 0.9, "static_regularization_constant": 1e-10},
-    _ACCURACY | {"max_step_fraction": 0.8, "equilibrate_enable": False},
+
+def _accuracy(aim: float) -> dict[str, float]:
+    """Clarabel's "almost solved" is accepted, and so is narrowed to mean solved to 3e-8."""
+    names = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+    return dict.fromkeys(names, aim) | {f"reduced_{name}": 3e-8 for name in names}
+
+
+# To try in turn. The last steps toward a high accuracy can undo a lower one.
+CLARABEL_SETTINGS = (
+    _accuracy(1e-10),
+    _accuracy(3e-9),
+    _accuracy(3e-8) | {"max_step_fraction": 0.9, "static_regularization_constant": 1e-10},
+    _accuracy(3e-8) | {"max_step_fraction": 0.8, "equilibrate_enable": False},
 )
 
 
