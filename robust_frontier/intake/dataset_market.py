@@ -74,7 +74,7 @@ class DatasetModels:
     def nominal(self) -> tuple[ReturnModel, float]:
         """The market's model, and the effective number of returns behind its means."""
         market, loc = self.market, ("market",)
-        _require_ewma(market.estimator, market.half_life, loc)
+        require_ewma(market.estimator, market.half_life, loc)
         window = self._window(market.start, market.end, "market", loc)
         estimate = estimate_moments(window.values, market.estimator, market.half_life)
         return self._model(NOMINAL, "market", window, estimate), estimate.observations
@@ -84,8 +84,8 @@ class DatasetModels:
         market, where = self.market, f"rival '{rival.name}'"
         estimator = rival.estimator or market.estimator
         if rival.distribution == "historical":
-            _require_plain(rival, loc)
-        _require_ewma(estimator, rival.half_life, loc)
+            require_plain(rival, loc)
+        require_ewma(estimator, rival.half_life, loc)
         window = self._window(rival.start or market.start, rival.end or market.end, where, loc)
         if rival.distribution == "historical":
             return self._model(rival.name, where, window, historical_moments(window.values))
@@ -109,7 +109,7 @@ class DatasetModels:
         notes = list(asked.notes) if end is None or np.datetime64(end) > everything.dates[-1] else []
         if len(kept.dates) < len(asked.dates):
             notes += self._losses(asked, len(kept.dates), where, loc)
-        _require_moderate(kept, loc)
+        require_moderate(kept, loc)
         return Returns(kept.frequency, kept.dates, kept.assets, kept.values, tuple(notes))
 
     def _losses(self, asked: Returns, kept: int, where: str, loc: Location) -> list[str]:
@@ -153,18 +153,18 @@ class DatasetModels:
         self.warnings.append(Notice(code=code, message=message))
 
 
-def _require_ewma(estimator: Estimator, half_life: float | None, loc: Location) -> None:
+def require_ewma(estimator: Estimator, half_life: float | None, loc: Location) -> None:
     if half_life is not None and estimator != "ewma":
         refuse((*loc, "half_life"), f"is for the estimator ewma, and the estimator is {estimator}")
 
 
-def _require_plain(rival: Rival, loc: Location) -> None:
+def require_plain(rival: Rival, loc: Location) -> None:
     for name in ("mean", "covariance", "volatility", "correlation", "estimator", "half_life"):
         if getattr(rival, name) not in (None, "sample"):
             refuse((*loc, name), "cannot go with distribution historical, whose moments are those of its rows")
 
 
-def _require_moderate(window: Returns, loc: Location) -> None:
+def require_moderate(window: Returns, loc: Location) -> None:
     row, column = np.unravel_index(window.values.argmax(), window.values.shape)
     if window.values[row, column] > _LARGEST_RETURN:
         found = f"'{window.assets[column]}' has a return of {window.values[row, column]:.4g} on {window.dates[row]}"

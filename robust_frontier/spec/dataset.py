@@ -60,7 +60,17 @@ class DatasetSummary(Output):
     notes: list[str]
     """Every choice made in reading, and every row left out."""
     coverage: dict[str, Coverage] = {}
-    created_at: datetime | None = None
+    """By asset. Lists leave it out."""
+    uploaded_at: datetime | None = None
+
+
+class DatasetPage(Output):
+    """Data sets, the latest upload first."""
+
+    items: list[DatasetSummary]
+    total: int
+    next_cursor: str | None
+    """Send it as `cursor` for the next page. Null on the last."""
 
 
 class ReturnsTable(Output):

@@ -11,15 +11,20 @@ import numpy as np
 from robust_frontier.arrays import Indices
 from robust_frontier.data.files.source import Source, quoted
 from robust_frontier.data.files.words import DATE_FILLERS, MONTH_NUMBERS, plain
-from robust_frontier.data.periods import DAY, Dates
+from robust_frontier.data.periods import DAY, Dates, weekdays
 
 _YEARS = range(1600, 2201)
 _LONGEST_DATE = 64
+SECONDS_A_DAY = 86_400
+# Midnight in Paris and in Athens, in UTC.
+_EARLIEST_MIDNIGHT = 21 * 3600
+# Where the year, the month and the day stand.
+_DAY_FIRST, _MONTH_FIRST = [2, 1, 0], [2, 0, 1]
 _EXCEL_ZERO = date(1899, 12, 30)
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
 _TIME = re.compile(
     r"(?:[ ,_]+|(?<=\d)t)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?"
-    r" ?(?:z|utc|gmt|uhr|[a-z]{1,3}t)? ?(?:[+-]\d\d?(?::?\d\d)?)?(?!\S)"
+    r" ?(?:z|utc|gmt|uhr|[a-z]{1,3}t)? ?(?:([+-])(\d\d?)(?::?(\d\d))?)?(?!\S)"
 )
 _QUARTER = re.compile(r"(\d{4})[ /-]?q([1-4])|q([1-4])[ /-]?(\d{4})")
 _PARTS = re.compile(r"[0-9]+|[^\W\d_]+")
@@ -44,6 +49,7 @@ class Spelling(NamedTuple):
     form: str
     fields: tuple[int, int, int]
     seconds: int = 0
+    utc_offset: int = 0
 
 
 def spell(text: str, leeway: Leeway) -> Spelling | None:
@@ -52,17 +58,18 @@ def spell(text: str, leeway: Leeway) -> Spelling | None:
         return Spelling("ymd", (int(found[1]), int(found[2]), int(found[3])))
     if len(text) > _LONGEST_DATE:
         return None
-    text, seconds = plain(text).lstrip("'"), 0
+    text, seconds, offset = plain(text).lstrip("'"), 0, 0
     if time := _TIME.search(text):
         hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
         text, seconds = text[: time.start()] + text[time.end() :], 3600 * hour + 60 * int(time[2]) + int(time[3] or 0)
+        offset = (3600 * int(time[6] or 0) + 60 * int(time[7] or 0)) * (-1 if time[5] == "-" else 1)
     if _NUMBER.fullmatch(text):
         spelling = _bare_number(text, leeway) if leeway else None
     elif found := _QUARTER.fullmatch(text):
         spelling = Spelling("quarter", (int(found[1] or found[4]), 3 * int(found[2] or found[3]), 1))
     else:
         spelling = _from_parts(text) if _PUNCTUATION.fullmatch(text) else None
-    return spelling and spelling._replace(seconds=spelling.seconds + seconds)
+    return spelling and spelling._replace(seconds=spelling.seconds + seconds, utc_offset=offset)
 
 
 def _bare_number(text: str, leeway: Leeway) -> Spelling | None:
@@ -78,9 +85,9 @@ def _bare_number(text: str, leeway: Leeway) -> Spelling | None:
     if leeway < Leeway.SERIALS:
         return None
     if len(whole) == 5:
-        day, seconds = _EXCEL_ZERO + timedelta(number), round(float(f"0.{fraction}") * 86_400)
+        day, seconds = _EXCEL_ZERO + timedelta(number), round(float(f"0.{fraction}") * SECONDS_A_DAY)
     elif len(whole) in (9, 10, 12, 13):
-        days, seconds = divmod(number // (1000 if len(whole) > 10 else 1), 86_400)
+        days, seconds = divmod(number // (1000 if len(whole) > 10 else 1), SECONDS_A_DAY)
         day = date(1970, 1, 1) + timedelta(days)
     else:
         return None
@@ -132,13 +139,27 @@ def resolve(source: Source, texts: Sequence[str], spellings: Sequence[Spelling],
     if (fields[:, 0] < 100).any():
         source.note("a year of two digits was taken as the latest such year that is not in the future")
     if any(spelling.seconds for spelling in spellings):
-        source.note("times of day were dropped; each date counts as written, whatever its time zone")
+        days = _without_times(source, days, spellings)
     if not texts[0].startswith(str(days[0])):
         source.note(f"dates such as {quoted(texts[0])} were read as {days[0]}")
     return days
 
 
-_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = [2, 1, 0], [2, 0, 1], [0, 1, 2]
+def _without_times(source: Source, days: Dates, spellings: Sequence[Spelling]) -> Dates:
+    """Daily prices are often stamped at midnight in one time zone, and shown in another as the evening before."""
+    seconds, offsets = np.array([spelling[2:] for spelling in spellings]).T
+    shifts, in_utc = np.divmod(seconds - offsets, SECONDS_A_DAY)
+    # 19:00 and 20:00 in New York are midnight in UTC, but a market may also close then: the weekdays tell.
+    counts = np.bincount(weekdays(days), minlength=7)
+    a_day_early = counts[6] > 0 and not counts[4:6].any() and len(np.unique(days)) == len(days)
+    if (a_day_early or np.ptp(offsets)) and not in_utc.any():
+        source.note("every time is midnight in UTC, so the dates are those of UTC")
+        return days + shifts * DAY
+    if a_day_early and seconds.min() >= _EARLIEST_MIDNIGHT and not offsets.any():
+        source.note("the times run from Sunday to Thursday, as midnights farther east do, so each date is the next day")
+        return days + DAY
+    source.note("times of day were dropped; each date counts as written, whatever its time zone")
+    return days
 
 
 def _order(source: Source, fields: Indices, texts: Sequence[str], lines: Indices, short_years: bool) -> list[int]:

@@ -26,6 +26,8 @@ def read_delimited(source: Source, data: bytes) -> Grid:
     data = as_utf8(source, data)
     if re.match(rb'\s*(?:<(?:!doctype|html|\?xml|table)|\{\s*"|\[\s*[\[{])', data[:200], re.IGNORECASE):
         source.refuse("this is a web page, XML or JSON, not a table; send CSV, TSV, xlsx or Parquet")
+    if b"\n" not in data and data.strip():
+        source.refuse("the file is a single line; if curl sent it, use --data-binary, since -d drops line breaks")
     separator = _separator(data)
     if separator != ",":
         source.note(f"cells are separated by {_SEPARATORS[separator]}")

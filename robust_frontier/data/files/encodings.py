@@ -55,6 +55,8 @@ def _unmarked(source: Source, data: bytes) -> str | None:
         return f"{wide}-le" if head[1::4].count(0) > head[::4].count(0) else f"{wide}-be"
     if b"\0" in head or data.isascii() or _decoded(data, "utf-8") is not None:
         return None
+    if len(re.findall(rb"\xc3[\x80-\xbf]", head)) > head.decode(errors="replace").count("\ufffd") > 0:
+        return "utf-8"  # With a stray byte, which decoding will point to.
     start = data.rfind(b"\n", 0, re.search(rb"[\x80-\xff]", data).start()) + 1  # type: ignore[union-attr]
     sample = b"\n".join(line for line in data[start : start + _SAMPLE].splitlines()[:50] if not line.isascii())
     return _code_page(sample) or source.refuse(

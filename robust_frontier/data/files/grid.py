@@ -1,6 +1,6 @@
 """The cells of a text file, a sheet or a Parquet table, before anything is known of their meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from robust_frontier.arrays import Indices, Mask
 
 # White space, the no-break and zero-width kinds included, and a byte-order mark left by joining files.
 BLANKS = " \t\r\n\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_BATCH_CELLS = 200_000
 
 
 class Cells(NamedTuple):
@@ -45,13 +46,22 @@ class Grid:
         present = np.append(flags(pc.not_equal(self.texts, "")), False)
         return np.where(self.widths > 0, np.add.reduceat(present, self.offsets[:-1], dtype=np.int32), 0)
 
-    def column(self, index: int, rows: Indices) -> Cells:
-        """Empty where a row is too short."""
-        absent = self.widths[rows] <= index
-        positions = np.where(absent, 0, self.offsets[rows] + index)
+    def column(self, index: int, rows: Indices) -> pa.Array:
+        return self.cells([index], rows).texts
+
+    def cells(self, columns: Sequence[int], rows: Indices) -> Cells:
+        """Row by row, and empty where a row is too short."""
+        absent = (self.widths[rows, None] <= columns).ravel()
+        positions = np.where(absent, 0, (self.offsets[rows, None] + columns).ravel())
         texts = self.texts.take(pa.array(positions, mask=absent)).fill_null("")
-        typed = np.zeros(len(rows), dtype=bool) if self.typed is None else self.typed[positions] & ~absent
+        typed = np.zeros(len(absent), dtype=bool) if self.typed is None else self.typed[positions] & ~absent
         return Cells(pc.utf8_trim(texts, BLANKS), typed)
+
+    def batches(self, columns: Sequence[int], rows: Indices) -> Iterator[Cells]:
+        """The same cells, in whole rows, a few at first and then enough to make each call's overhead small."""
+        step = max(_BATCH_CELLS // max(len(columns), 1), 1)
+        for part in np.split(rows, range(step // 50 + 1, len(rows), step)):
+            yield self.cells(columns, part)
 
     def row(self, index: int) -> list[str]:
         return [text.strip(BLANKS) for text in self.texts[self.offsets[index] : self.offsets[index + 1]].to_pylist()]

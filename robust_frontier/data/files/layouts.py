@@ -10,7 +10,7 @@ from robust_frontier.arrays import Matrix
 from robust_frontier.data.files.dates import Leeway, spell
 from robust_frontier.data.files.grid import flags, matching, spread, text_array
 from robust_frontier.data.files.headers import Header, are_fields, read_header
-from robust_frontier.data.files.numbers import are_numbers
+from robust_frontier.data.files.numbers import are_numbers, is_number
 from robust_frontier.data.files.source import Source, counted, line_list, quoted, quoted_list
 from robust_frontier.data.files.tables import Table
 from robust_frontier.data.files.words import ASSET_WORDS, MISSING, READABLE, Role, key, role_of
@@ -41,8 +41,7 @@ class Layout:
 
 
 def read_layout(source: Source, table: Table) -> Layout:
-    contents = {index: _content(table, index) for index in range(table.grid.widths[table.rows].max())}
-    del contents[table.date_column]
+    contents = _contents(table)
     header = read_header(source, table, [index for index, content in contents.items() if content != "empty"])
     _require_width(source, table, header, contents)
     labels = {index: header.labels.get(index, "") for index in contents}
@@ -64,24 +63,32 @@ def _full_label(header: Header, index: int) -> str:
     return f"{header.owners.get(index, '')} {header.labels.get(index, '')}".strip() or f"column {index + 1}"
 
 
+def _contents(table: Table) -> dict[int, str]:
+    """What each column holds, the dates aside: 'numbers', 'dates', 'text' or 'empty'."""
+    numeric: set[int] = set()
+    for row in spread(table.rows, 8):
+        numeric |= {at for at, text in enumerate(table.grid.row(row)) if at not in numeric and is_number(text)}
+    columns = (index for index in range(table.grid.widths[table.rows].max()) if index != table.date_column)
+    return {index: "numbers" if index in numeric else _content(table, index) for index in columns}
+
+
 def _content(table: Table, index: int) -> str:
-    """'numbers', 'dates', 'text' or 'empty'. One number is enough, so that a bad cell cannot hide an asset."""
-    for rows in (spread(table.rows, 8), table.rows):
-        texts = table.grid.column(index, rows).texts
-        if are_numbers(texts).any():
-            return "numbers"
+    """One number is enough to make it a column of numbers, so that bad cells cannot hide an asset."""
+    texts = pc.unique(table.grid.column(index, table.rows))
     texts = texts.filter(pc.invert(pc.is_in(pc.ascii_lower(texts), text_array(MISSING))))
     if not len(texts):
         return "empty"
+    if is_number(texts[0].as_py()) or are_numbers(texts).any():
+        return "numbers"
     if all(spell(text, Leeway.NONE) for text in texts[:5].to_pylist()):
         return "dates"
-    return "numbers" if matching(texts, _NUMBER_LIKE).mean() > 0.9 and len(pc.unique(texts)) > 1 else "text"
+    return "numbers" if matching(texts, _NUMBER_LIKE).mean() > 0.9 and len(texts) > 1 else "text"
 
 
 def _counts_rows(table: Table, index: int, labels: dict[int, str]) -> bool:
     if key(labels[index]) not in _COUNTER_LABELS or index not in (0, len(labels)):
         return False
-    texts = table.grid.column(index, table.rows).texts
+    texts = table.grid.column(index, table.rows)
     if not matching(texts, "^[0-9]{1,15}$").all():
         return False
     leading = index < table.date_column and key(labels[index]) in _COUNTER_LABELS[:2]
@@ -93,7 +100,7 @@ def _require_width(source: Source, table: Table, header: Header, contents: dict[
     widths, lines = table.grid.widths[table.rows], table.lines
     last = max([table.date_column, *(header.labels or contents)])
     for index in (index for index in contents if index > last and contents[index] != "empty"):
-        filled = flags(pc.not_equal(table.grid.column(index, table.rows).texts, ""))
+        filled = flags(pc.not_equal(table.grid.column(index, table.rows), ""))
         if index >= header.width or (filled & (widths > header.width)).any():
             found = f"line {lines[filled.argmax()]} has more cells than the header, which has {header.width}"
             source.refuse(f"{found}; a number with a comma in it needs quotation marks")
@@ -110,11 +117,9 @@ def _name_column(table: Table, labels: dict[int, str], contents: dict[int, str])
     headed = [index for index in labels if role_of(labels[index]) is Role.ASSET and contents[index] != "empty"]
     headed.sort(key=lambda index: (*ASSET_WORDS, key(labels[index])).index(key(labels[index])))
     texts = [index for index in labels if contents[index] == "text" and role_of(labels[index]) is not Role.OTHER]
-    counts = {index: len(pc.unique(table.grid.column(index, table.rows).texts)) for index in (*headed, *texts)[:20]}
+    counts = {index: len(pc.unique(table.grid.column(index, table.rows))) for index in (*headed, *texts)[:20]}
     if repeats:
-        timed = {
-            index for index in counts if matching(table.grid.column(index, table.rows[:1]).texts, r"^\d+:\d\d").all()
-        }
+        timed = {index for index in counts if matching(table.grid.column(index, table.rows[:1]), r"^\d+:\d\d").all()}
         several = [index for index in counts if 1 < counts[index] < len(table.rows) and index not in timed]
         if several:
             return several[0] if several[0] in headed else max(several, key=counts.__getitem__)
@@ -124,13 +129,13 @@ def _name_column(table: Table, labels: dict[int, str], contents: dict[int, str])
 def _require_one_calendar(
     source: Source, table: Table, labels: dict[int, str], contents: dict[int, str], names: int | None
 ) -> None:
-    own = table.grid.column(table.date_column, table.rows).texts
+    own = table.grid.column(table.date_column, table.rows)
     for index in (index for index in contents if contents[index] == "dates" and names is None):
         followed = (
             contents.get(index + 1) == contents.get(index - 1, "numbers") == "numbers"
             or contents.get(index - 1) == "empty"
         )
-        if followed and index > table.date_column and not table.grid.column(index, table.rows).texts.equals(own):
+        if followed and index > table.date_column and not table.grid.column(index, table.rows).equals(own):
             found = (
                 f"column {index + 1} ({quoted(labels[index])}) holds other dates than column {table.date_column + 1}"
             )

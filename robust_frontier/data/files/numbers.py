@@ -2,6 +2,7 @@
 
 import re
 import string
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -45,7 +46,8 @@ _NEGATIVE = f"^[^0-9]*[({_MINUSES}]|[0-9][{_MINUSES}][^0-9]*$"
 
 
 def is_number(text: str) -> bool:
-    return len(text) < 100 and _ANY_NUMBER.match(re.sub(_DOTTED_CURRENCY, r"\1", text)) is not None
+    normal = re.sub(_DOTTED_CURRENCY, r"\1", unicodedata.normalize("NFKC", text[:100]))
+    return len(text) < 100 and _ANY_NUMBER.match(normal) is not None
 
 
 def is_missing(text: str) -> bool:
@@ -53,7 +55,7 @@ def is_missing(text: str) -> bool:
 
 
 def are_numbers(texts: pa.Array) -> Mask:
-    return matching(_undotted(texts), _ANY_NUMBER.pattern)
+    return matching(_normal(texts), _ANY_NUMBER.pattern)
 
 
 def decimal_mark(source: Source, columns: Iterable[Cells], others: Iterable[Cells], separator: str | None) -> str:
@@ -83,7 +85,7 @@ class _Votes:
 
     def count(self, columns: Iterable[Cells]) -> None:
         for cells in columns:
-            texts = _undotted(cells.texts.filter(pa.array(~cells.typed)))
+            texts = _normal(pc.unique(cells.texts.filter(pa.array(~cells.typed))))
             point, comma = (matching(texts, pattern) for pattern in _PATTERNS.values())
             self.only["point"] += int((point & ~comma).sum())
             self.only["comma"] += int((comma & ~point).sum())
@@ -142,16 +144,17 @@ class NumberReader:
         with suppress(pa.ArrowInvalid):
             self._plain(texts[:3])
             return self._plain(texts), np.zeros(len(texts), dtype=bool)
-        texts = _undotted(texts)
+        texts = _normal(texts)
         valid = matching(texts, _PATTERNS[self.mark])
-        if (priced := valid & matching(texts, _CURRENCY)).any():
-            self.currencies.update(re.findall(_CURRENCY, texts[int(priced.argmax())].as_py()))
-        digits = pc.utf8_trim(pc.if_else(pa.array(valid), texts, "0"), _DRESSING)
+        texts = texts if valid.all() else pc.if_else(pa.array(valid), texts, "0")
+        for rest in pc.unique(pc.ascii_trim(texts, "0123456789.,+-%' "))[:100].to_pylist():
+            self.currencies.update(re.findall(_CURRENCY, rest))
+        digits = pc.utf8_trim(texts, _DRESSING)
         if matching(digits, f"[{_GROUPERS}]").any():
             digits = pc.replace_substring_regex(digits, f"[{_GROUPERS}]", "")
         sizes = self._plain(pc.replace_substring(digits, "," if self.mark == "point" else ".", ""))
         values = np.where(matching(texts, _NEGATIVE), -sizes, sizes)
-        return np.where(valid, values, np.nan), matching(texts, "%")
+        return np.where(valid, values, np.nan), flags(pc.match_substring(texts, "%"))
 
     def _plain(self, texts: pa.Array) -> Vector:
         """Raises `ArrowInvalid` for anything but digits with a sign and a decimal mark."""
@@ -164,6 +167,9 @@ def _floats(texts: pa.Array) -> Vector:
     return np.asarray(texts.cast(pa.float64()).to_numpy(), dtype=float)
 
 
-def _undotted(texts: pa.Array) -> pa.Array:
-    dotted = matching(texts, _DOTTED_CURRENCY).any()
+def _normal(texts: pa.Array) -> pa.Array:
+    """With ordinary digits and spaces, and no dot after a currency."""
+    if not flags(pc.string_is_ascii(texts)).all():
+        texts = pc.utf8_normalize(texts, "NFKC")
+    dotted = pc.any(pc.match_substring_regex(texts, _DOTTED_CURRENCY)).as_py()
     return pc.replace_substring_regex(texts, _DOTTED_CURRENCY, r"\1") if dotted else texts

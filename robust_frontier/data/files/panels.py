@@ -8,13 +8,13 @@ from robust_frontier.arrays import Indices, Mask, Matrix
 from robust_frontier.data.dataset import Dataset
 from robust_frontier.data.files.layouts import Layout, read_layout, require_assets
 from robust_frontier.data.files.meaning import Figures, interpret, require_prices
+from robust_frontier.data.files.names import asset_names, assets_by_row
 from robust_frontier.data.files.numbers import NumberReader, decimal_mark
 from robust_frontier.data.files.repeats import one_row_each
-from robust_frontier.data.files.source import Source, counted, line_list, quoted, quoted_list
+from robust_frontier.data.files.source import Source, counted, line_list, quoted
 from robust_frontier.data.files.tables import Table
-from robust_frontier.data.limits import MAX_ASSETS, MAX_CELLS
+from robust_frontier.data.limits import MAX_CELLS
 from robust_frontier.data.periods import Dates
-from robust_frontier.limits import MAX_NAME_LENGTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,47 +58,34 @@ def read_panel(source: Source, table: Table) -> Dataset:
 
 
 def _owners(source: Source, table: Table, layout: Layout) -> _Owners:
-    codes = None
     if layout.names is None:
-        assets = [pick.asset for pick in layout.picks]
-    else:
-        encoded = table.grid.column(layout.names, table.rows).texts.dictionary_encode()
-        assets, codes = encoded.dictionary[: MAX_ASSETS + 1].to_pylist(), encoded.indices.to_numpy().astype(np.intp)
-        if "" in assets:
-            source.refuse(f"line {table.lines[(codes == assets.index('')).argmax()]} names no asset")
-        source.note(f"the table is long: column {layout.names + 1} names the asset of each row")
-    if len(assets) > MAX_ASSETS:
-        source.too_large(f"it has more than the limit of {MAX_ASSETS:,} assets")
-    if (longest := max(assets, key=len))[MAX_NAME_LENGTH:]:
-        source.refuse(f"the name {quoted(longest)} is longer than {MAX_NAME_LENGTH} characters")
-    return _Owners(table, [" ".join(name.split()) or "asset" for name in assets], codes)
+        return _Owners(table, asset_names(source, [pick.asset for pick in layout.picks]), None)
+    source.note(f"the table is long: column {layout.names + 1} names the asset of each row")
+    return _Owners(table, *assets_by_row(source, table, layout.names))
 
 
 def _numbers(source: Source, table: Table, layout: Layout, columns: list[int], owners: _Owners) -> tuple[Matrix, Mask]:
     """The values (rows, columns) as written, and which columns have percent signs."""
     grid, rows = table.grid, table.rows
-    others = (grid.column(index, rows) for index in layout.numeric if index not in columns)
-    reader = NumberReader(
-        source, decimal_mark(source, (grid.column(at, rows) for at in columns), others, grid.separator)
-    )
-    values, signed = np.empty((len(columns), len(rows))), np.zeros(len(columns), dtype=bool)
-    for position, index in enumerate(columns):
-        cells = grid.column(index, rows)
-        values[position], bad, percent = reader.read(cells)
-        signed[position] = percent.any()
-        unsigned = signed[position] & ~percent & (np.abs(values[position]) > 0)
-        for wrong, rule in (
-            (bad, f"which is not a number with a decimal {reader.mark}; mend it, or list it in missing"),
-            (min(unsigned, percent, key=np.sum) & unsigned.any(), "but only some of its values have a percent sign"),
-        ):
-            if wrong.any():
-                row = int(wrong.argmax())
-                found = f"line {table.lines[row]}: {owners.cell(row, position)} is {quoted(cells.texts[row].as_py())}"
-                source.refuse(f"{found}, {rule}")
+    others = grid.batches(sorted(set(layout.numeric) - set(columns)), rows)
+    reader = NumberReader(source, decimal_mark(source, grid.batches(columns, rows), others, grid.separator))
+    parsed = [reader.read(cells) for cells in grid.batches(columns, rows)]
+    values, bad, percent = (np.concatenate(part).reshape(len(rows), -1) for part in zip(*parsed, strict=True))
+    signed = percent.any(axis=0)
+    unsigned = signed & ~percent & (values != 0) & ~np.isnan(values)
+    odd = np.where(unsigned.sum(axis=0) <= percent.sum(axis=0), unsigned, percent)
+    for wrong, rule in (
+        (bad, f"which is not a number with a decimal {reader.mark}; mend it, or list it in missing"),
+        (odd, "but only some of its values have a percent sign"),
+    ):
+        if wrong.any():
+            row, column = divmod(int(wrong.argmax()), len(columns))
+            text = grid.column(columns[column], rows[[row]])[0].as_py()
+            source.refuse(f"line {table.lines[row]}: {owners.cell(row, column)} is {quoted(text)}, {rule}")
     reader.report()
     if signed.any() and source.options.kind == "prices":
-        source.note(f"dropped the percent signs of {quoted_list([layout.picks[signed.argmax()].label])}")
-    return values.T, signed
+        source.note("dropped the percent signs of the prices")
+    return values, signed
 
 
 def _by_date(source: Source, table: Table, values: Matrix, owners: _Owners) -> tuple[Dates, list[Matrix], bool]:

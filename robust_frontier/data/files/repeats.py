@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from robust_frontier.arrays import Indices, Mask, Matrix
+from robust_frontier.data.files.dates import SECONDS_A_DAY
 from robust_frontier.data.files.source import Source, counted, line_list
 from robust_frontier.data.files.tables import Table
-
-_SECONDS_A_DAY = 86_400
 
 
 def one_row_each(
@@ -19,7 +18,7 @@ def one_row_each(
     Rows with one key and time must agree, unless the option `repeated` chooses. Of several times of day the latest
     counts, and the flag tells whether that happened. `cell` names the asset and the date of a row and column.
     """
-    moments = keys * _SECONDS_A_DAY + np.minimum(table.seconds, _SECONDS_A_DAY - 1)
+    moments = keys * SECONDS_A_DAY + np.minimum(table.seconds, SECONDS_A_DAY - 1)
     rows = np.argsort(moments, kind="stable")
     if (np.diff(rows) != 1).any():
         values = values[rows]

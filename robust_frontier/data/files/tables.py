@@ -82,7 +82,7 @@ def find_table(source: Source, grid: Grid) -> Table | None:
     if (found := _date_column(grid, rows)) is None:
         return None
     column, leeway = found
-    encoded = grid.column(column, rows).texts.dictionary_encode()
+    encoded = grid.column(column, rows).dictionary_encode()
     if len(encoded.dictionary) > MAX_DATES:
         source.too_large(f"it has more than {MAX_DATES:,} different dates and times; send one row a day")
     texts, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
@@ -110,7 +110,7 @@ def _date_column(grid: Grid, rows: Indices) -> tuple[int, Leeway] | None:
     headed = {index for index, text in top if not text[:1].isdigit() and role_of(text) is Role.DATE}
     ranks = {}
     for index in sorted({*range(min(width, 10)), *range(max(width - 3, 0), width), *sorted(headed)[:10], 0}):
-        texts = grid.column(index, sample).texts.to_pylist()
+        texts = grid.column(index, sample).to_pylist()
         most = Leeway.SERIALS if index in headed else Leeway.DIGITS if index in (0, 1, width - 1) else Leeway.NONE
         counts = {leeway: sum(spell(text, leeway) is not None for text in texts) for leeway in Leeway if leeway <= most}
         leeway = next(leeway for leeway, count in counts.items() if 2 * count >= counts[most])
@@ -125,7 +125,7 @@ def _date_column(grid: Grid, rows: Indices) -> tuple[int, Leeway] | None:
 def _text_lines(source: Source, grid: Grid, rows: Indices, column: int) -> list[Line]:
     if len(rows) > MAX_TEXT_ROWS or grid.widths[rows].sum() > _MOST_TEXT_CELLS:
         example = rows[len(rows) // 2]
-        found = f"{quoted(grid.column(column, np.array([example])).texts[0].as_py())} on line {grid.lines[example]}"
+        found = f"{quoted(grid.column(column, np.array([example]))[0].as_py())} on line {grid.lines[example]}"
         source.refuse(f"{len(rows):,} rows have no date that can be read, such as {found}; write dates as 2024-01-31")
     lines = []
     for row in rows:
@@ -199,7 +199,8 @@ def _matching_tables(wanted: str, titles: list[str]) -> list[int]:
 
 def _account_for(source: Source, block: _Block) -> None:
     """Refuse a row of values whose date cannot be read, and note the other lines within and below the table."""
-    broken = [line for line in (*block.above[-1:], *block.below) if line.has_broken_date]
+    broken = [line for line in block.above[-1:] if line.is_numeric]
+    broken += [line for line in block.below if line.has_broken_date]
     for line in broken + [line for line in block.inside if line.is_numeric or _lost_its_date(line)]:
         found = f"{quoted(line.date_cell)} is not a date" if line.date_cell else "a row of values has no date"
         source.refuse(f"line {line.number}: {found}; write dates as 2024-01-31, or remove the row")

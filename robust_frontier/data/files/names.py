@@ -1,0 +1,49 @@
+"""The names of a table's assets."""
+
+import unicodedata
+
+import numpy as np
+
+from robust_frontier.arrays import Indices
+from robust_frontier.data.files.source import Source, quoted
+from robust_frontier.data.files.tables import Table
+from robust_frontier.data.limits import MAX_ASSETS
+from robust_frontier.limits import MAX_NAME_LENGTH
+from robust_frontier.tables import as_text
+
+
+def asset_names(source: Source, texts: list[str]) -> list[str]:
+    if len(texts) > MAX_ASSETS:
+        source.too_large(f"it has more than the limit of {MAX_ASSETS:,} assets")
+    if len(longest := max(texts, key=len)) > MAX_NAME_LENGTH:
+        source.refuse(f"the name {quoted(longest)} is longer than {MAX_NAME_LENGTH} characters")
+    return [_tidy(text) for text in texts]
+
+
+def _tidy(text: str) -> str:
+    """With single spaces, composed accents, and no apostrophe that only kept a spreadsheet from running it."""
+    name = " ".join(unicodedata.normalize("NFC", text).split())
+    return (name[1:] if as_text(name[1:]) == name else name) or "asset"
+
+
+def assets_by_row(source: Source, table: Table, column: int) -> tuple[list[str], Indices]:
+    """The assets that `column` names, and each row's position among them."""
+    encoded = table.grid.column(column, table.rows).dictionary_encode()
+    texts, codes = encoded.dictionary[: MAX_ASSETS + 1].to_pylist(), encoded.indices.to_numpy()
+    if "" in texts:
+        source.refuse(f"line {table.lines[(codes == texts.index('')).argmax()]} names no asset")
+    names = asset_names(source, texts)
+    positions = {name: position for position, name in enumerate(dict.fromkeys(names))}
+    codes = np.array([positions[name] for name in names], dtype=np.intp)[codes]
+    _require_one_spelling(source, table, list(positions), codes)
+    return list(positions), codes
+
+
+def _require_one_spelling(source: Source, table: Table, assets: list[str], codes: Indices) -> None:
+    """'msft' on the days that 'MSFT' lacks is a slip, which would cut one history in two."""
+    seen: dict[str, int] = {}
+    for code, name in enumerate(assets):
+        other = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(" .,;"), code)
+        if other != code and not np.isin(table.days[codes == code], table.days[codes == other]).any():
+            one, two = (f"{quoted(assets[at])} on line {table.lines[(codes == at).argmax()]}" for at in (other, code))
+            source.refuse(f"{one} and {two} seem to be one asset; spell its name one way")
