@@ -39,7 +39,8 @@ function swatch(dataset, type) {
     pen.stroke(new Path2D("M0 7H28"));
     pen.setLineDash([]);
   }
-  if (dataset.pointRadius) Chart.helpers.drawPoint(pen, { pointStyle: dataset.pointStyle, radius: 3.5 }, 14, 7);
+  if (dataset.pointRadius)
+    Chart.helpers.drawPoint(pen, { pointStyle: dataset.pointStyle, radius: 3.5, borderWidth: 1 }, 14, 7);
   return canvas;
 }
 

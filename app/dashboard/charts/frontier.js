@@ -91,7 +91,7 @@ export function frontierChart(frontier, { chosen, choose }) {
       onClick: (event, _, chart) => pointAt(chart, event) >= 0 && choose(pointAt(chart, event)),
       scales: {
         x: axis(`${words.risk} over ${words.horizon}`, shortPercent),
-        y: axis(`${words.return} over ${words.horizon}`, shortPercent),
+        y: axis(`${words.return} over ${words.horizon}`, shortPercent, { grace: "4%" }),
       },
     },
   };

@@ -10,19 +10,34 @@ const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bott
 const inside = (box, area) =>
   box.left >= area.left && box.right <= area.right && box.top >= area.top && box.bottom <= area.bottom;
 
-/** Right of the point, left of it, below and above. */
+/** Right of the point, left of it, below, above, and then the corners. */
 function places({ x, y }, width) {
   const corners = [
     [x + GAP, y - HEIGHT / 2],
     [x - GAP - width, y - HEIGHT / 2],
     [x - width / 2, y + GAP],
     [x - width / 2, y - GAP - HEIGHT],
+    [x + GAP, y],
+    [x - width, y - GAP - HEIGHT],
+    [x - width, y + GAP],
   ];
   return corners.map(([left, top]) => ({ left, top, right: left + width, bottom: top + HEIGHT }));
 }
 
+/** Points a few pixels apart on the line through `points`. */
+const along = (points) =>
+  points.slice(1).flatMap((to, index) => {
+    const from = points[index];
+    const steps = Math.ceil(Math.hypot(to.x - from.x, to.y - from.y) / HEIGHT);
+    return Array.from({ length: steps }, (_, step) => ({
+      x: from.x + ((to.x - from.x) * step) / steps,
+      y: from.y + ((to.y - from.y) * step) / steps,
+    }));
+  });
+
 function markers(chart) {
-  const points = chart.getSortedVisibleDatasetMetas().flatMap((meta) => meta.data);
+  const drawn = ({ index, data }) => (chart.data.datasets[index].showLine ? [...data, ...along(data)] : data);
+  const points = chart.getSortedVisibleDatasetMetas().flatMap(drawn);
   return points.map(({ x, y }) => ({ left: x - 3, right: x + 3, top: y - 3, bottom: y + 3 }));
 }
 

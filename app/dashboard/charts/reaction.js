@@ -19,7 +19,7 @@ export function reactionChart({ assets, rows, gains, span }) {
     options: {
       ...sharedTooltip((weight) => percent(weight, 1), { callbacks: { title } }),
       scales: {
-        x: axis(`The portfolio's gain or loss over ${span}`, shortPercent, { bounds: "data" }),
+        x: axis(`The portfolio's gain or loss over ${span}`, shortPercent),
         y: axis("Share of wealth after trading", shortPercent, { beginAtZero: true }),
       },
     },

@@ -1,6 +1,6 @@
 // Names for stored things, from the few facts that a list has.
 
-import { count, horizon, shortened } from "../core/format.js";
+import { count, horizon, PERIOD_OF, shortened } from "../core/format.js";
 
 const MOST_NAMES = 4;
 const AMBIGUITY = {
@@ -26,7 +26,11 @@ export const TITLES = {
   }),
   backtests: ({ summary }) => ({
     title: names(summary.strategies, summary.strategies.length),
-    subtitle: line(count(summary.assets, "asset"), summary.frequency, `${summary.start} to ${summary.end}`),
+    subtitle: line(
+      `${summary.start} to ${summary.end}`,
+      summary.frequency,
+      `window of ${count(summary.window, PERIOD_OF[summary.frequency])}`,
+    ),
   }),
   datasets: ({ name, assets, frequency, kind, start, end }) => ({
     title: name ?? names(assets, assets.length),

@@ -75,7 +75,7 @@ export const ambiguityRequest = ({ type, sizes, models }, write, market) =>
     ? { type, models: models.map((rival) => rivalRequest(rival, write, market)) }
     : stated({ type, ...sizes });
 
-/** `context` is {assets, market?, period, estimated, redraw}. */
+/** `context` is {assets, period, estimated, redraw}. */
 export function ambiguityFields(ambiguity, base, context) {
   const kind = KINDS[ambiguity.type];
   const changed = () => {

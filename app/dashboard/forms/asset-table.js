@@ -32,14 +32,14 @@ function pasteBlock(text, assets, columns) {
 }
 
 /**
- * A column with `values` (a list by asset id) holds numbers: {title, unit, values, loc, percent?, money?, blank?},
- * where `blank(asset)` says what no entry means. Any other is a plain column of `table`.
+ * A column with `values` (a list by asset id) holds numbers: {title, unit, values, loc} and the options of
+ * `numberInput`. Any other is a plain column of `table`.
  */
 export function assetTable(label, assets, allColumns) {
   const columns = allColumns.filter(Boolean);
   const numeric = columns.filter((column) => column.values);
   const input = (column) => (asset) => {
-    const options = { ...column, label: `${column.title}: ${nameOf(asset)}`, placeholder: column.blank?.(asset) };
+    const options = { ...column, label: `${column.label ?? column.title}: ${nameOf(asset)}` };
     const control = numberInput(column.values, asset.id, options);
     control.addEventListener("paste", (event) => {
       const text = event.clipboardData.getData("text");

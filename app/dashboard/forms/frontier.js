@@ -82,7 +82,7 @@ function assetFields(draft) {
 
 function sections(draft, redraw) {
   const period = periodOf(draft);
-  const context = { assets: draft.assets, market: draft.market, estimated: Boolean(draft.dataset), period, redraw };
+  const context = { assets: draft.assets, estimated: Boolean(draft.dataset), period, redraw };
   return [
     card("Market", "Your best guess of returns and risks.", marketFields(draft, redraw)),
     card("Model risk", "How wrong that guess may be.", ambiguityFields(draft.ambiguity, ["ambiguity"], context)),

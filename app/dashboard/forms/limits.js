@@ -49,11 +49,7 @@ function groupFields(groups, index, base, { assets, redraw }) {
       bounds,
       button("Remove", remove, { class: "quiet", "aria-label": `Remove group ${index + 1}` }),
     ),
-    folded(
-      "Members",
-      size === 0,
-      h("div.narrow", null, assetTable(`Members of group ${index + 1}`, assets, [nameColumn, ticks])),
-    ),
+    folded("Members", size === 0, assetTable(`Members of group ${index + 1}`, assets, [nameColumn, ticks])),
   );
 }
 

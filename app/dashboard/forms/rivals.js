@@ -1,12 +1,13 @@
 // Listed rivals: other forecasts, or other windows and estimators on the data set.
 
 import { h } from "../core/dom.js";
+import { capitalised } from "../core/format.js";
 import { button } from "../components/layout.js";
 import { assetTable, nameColumn } from "./asset-table.js";
 import { estimatorFields } from "./estimates.js";
 import { field, fieldGroup, fieldRow, fieldsOf, folded, nameInput } from "./fields.js";
 import { matricesRequest, matrixFields, momentsDraft } from "./moments.js";
-import { writeNumber } from "./numbers.js";
+
 import { BeyondForm, given, stated } from "./per-asset.js";
 
 const DISTRIBUTIONS = { lognormal: "Lognormal", historical: "The window's own returns" };
@@ -42,15 +43,15 @@ function rivalFields(models, index, base, { estimated, redraw }) {
   return fieldGroup([[...base, index]], h("div.entry", null, fieldRow(name, history), removal));
 }
 
-function forecasts(models, base, { assets, market, period, estimated }, key, title) {
-  const blank = ({ id }) => writeNumber(market?.[key]?.[id], { percent: true });
+function forecasts(models, base, { assets, period, estimated }, key, title) {
   const columns = models.map((rival, index) => ({
     title: rival.name ?? `Rival ${index + 1}`,
     unit: `% a ${period}`,
     percent: true,
     values: rival[key],
     loc: [...base, index, key],
-    blank,
+    label: `${capitalised(key)} under ${rival.name}`,
+    placeholder: !estimated && "market",
   }));
   const open = (key === "mean" && !estimated) || models.some((rival) => rival[key].some(given));
   const hint = estimated

@@ -32,7 +32,7 @@ export function outcomesCard(frontier, point, { choices, settled, signal }) {
     const simulation = await post(`policies/${point.policy_id}/simulate`, {}, { signal });
     const { models } = simulation;
     const names = Object.fromEntries(models.map(({ name }) => [name, name]));
-    const worst = models.find((model) => model.expected_return === simulation.worst_case_return) ?? models[0];
+    const worst = models.find((model) => model.name === point.worst_return_model) ?? models[0];
     const chosen = { model: Object.hasOwn(names, choices.model) ? choices.model : worst.name };
     const chart = region(() =>
       outcome(
@@ -49,5 +49,5 @@ export function outcomesCard(frontier, point, { choices, settled, signal }) {
       models.length > 1 && fieldRow(field("If the true model is", select(chosen, "model", names, changed)));
     return h("div.stack", null, picker, chart, warnings(simulation.warnings));
   };
-  return card("Wealth", "Where following this plan may lead.", later(load, "Simulating…"));
+  return card("Wealth", "Where following this plan may lead.", h("div.chart-space", null, later(load, "Simulating…")));
 }

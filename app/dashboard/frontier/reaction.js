@@ -40,7 +40,7 @@ export function reactionCard(frontier, point, { choices, settled, signal }) {
   if (frontier.result.periods === 1) return null;
   const dates = laterDates(frontier);
   const chosen = { reaction: Object.hasOwn(dates, choices.reaction) ? choices.reaction : "1" };
-  const [chart, fresh] = [h("div"), onlyLatest(signal)];
+  const [chart, fresh] = [h("div.chart-space"), onlyLatest(signal)];
   const load = async () => {
     await settled;
     return reaction(frontier, point, Number(chosen.reaction), fresh());

@@ -20,7 +20,7 @@ function weightsTable(assets, weights) {
     return h("span.weight", null, track, h("span.amount", null, percent(weights[name], 2)));
   };
   const columns = [
-    { title: `Holds ${held.length} of ${count(assets.length, "asset")}`, cell: (name) => name },
+    { title: `${held.length} of ${count(assets.length, "asset")}`, cell: (name) => name },
     { title: "Weight now", cell: bar },
   ];
   return table("Weights", columns, held, { pageSize: WEIGHTS_SHOWN });
@@ -44,7 +44,7 @@ export function pointSummary({ result, all, words, formatReturn, formatRisk }, p
   const title = `Point ${point.number} of ${all.length}`;
   if (point.status !== "optimal")
     return card(title, null, notice("warning", `This point is ${point.status}`, point.detail));
-  const error = (value, format) => (value > 0 ? `, ± ${format(value)}` : "");
+  const error = (value, format) => (value && format(value) !== format(0) ? `, ± ${format(value)}` : "");
   return card(
     title,
     null,

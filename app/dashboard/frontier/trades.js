@@ -52,7 +52,7 @@ function tradesTable({ request, result }, trades, when) {
     warnings(trades.warnings),
     table("Trades", columns, rows, { nameOf: (name) => name }),
     facts([
-      [`Wealth after trading (${unit})`, amount(sum(Object.values(trades.holdings_after)))],
+      ["Wealth after trading", amount(sum(Object.values(trades.holdings_after))), !inMoney && "of the start"],
       ["Cost", amount(trades.cost)],
       trades.released_cash > 0 && ["Released as cash", amount(trades.released_cash), "The plan does not need it."],
     ]),
@@ -68,7 +68,7 @@ function returnsTable({ words }, assets, rows) {
     percent: true,
     values,
     loc: ["returns", index],
-    blank: () => "0",
+    placeholder: "0",
   });
   return [
     assetTable("Realised returns", assets, [nameColumn, ...rows.map(column)]),

@@ -1,0 +1,89 @@
+"""A job's page: progress, cancelling, the keyboard, missed targets, curl and deleting."""
+
+import json
+import shutil
+import subprocess
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.dashboard.browser import expect_refusals, figure, press, rows, settle
+from tests.dashboard.markets import pension
+
+
+def open_frontier(page, service, request, suffix=""):
+    job = service.run(request)
+    page.goto(f"/#/frontiers/{job['id']}{suffix}")
+    settle(page)
+    return job
+
+
+def test_a_solve_shows_progress_and_can_be_cancelled_and_run_again(page, service):
+    location = service.submit(pension(periods=60, frontier={"points": 100}))
+    page.goto(f"/#{location.removeprefix('/v1')}")
+    for again in (True, False):
+        expect(page.get_by_text("of 100 done.")).to_be_visible()
+        press(page, "Cancel")
+        expect(page.get_by_text("Cancelled", exact=True)).to_be_visible()
+        assert service.http.get(location).json()["status"] == "cancelled"
+        if again:
+            press(page, "Run it again")
+
+
+def test_a_point_is_chosen_by_keyboard_and_has_its_own_address(page, service):
+    job = open_frontier(page, service, pension())
+    for _ in range(30):
+        page.keyboard.press("Tab")
+        if page.locator("[type=range]:focus").count():
+            break
+    for key in ("End", "ArrowLeft"):
+        page.keyboard.press(key)
+    expect(page).to_have_url(f"{service.url}/#/frontiers/{job['id']}/points/4")
+    page.reload()
+    shown = {name.splitlines()[0]: [figure(cell) for cell in cells] for name, *cells in rows(page, "Models")}
+    for model in job["result"]["points"][3]["models"]:
+        assert shown[model["name"]] == pytest.approx([model["expected_return"], model["risk"]], abs=5e-5)
+
+
+def test_an_impossible_return_gives_an_error_and_no_stale_trades(page, service):
+    open_frontier(page, service, pension(), "/points/2")
+    page.get_by_label("Year 1: Bonds").fill("-150")
+    expect(page.get_by_role("alert")).to_contain_text("Bonds")
+    expect(page.get_by_role("table", name="Trades")).to_have_count(0)
+    expect_refusals(page, 422)
+
+
+def test_missed_targets_and_warnings_are_shown(page, service):
+    request = pension(periods=1, costs={"buy": 0.001}, frontier={"target_returns": [0.9, 0.04]})
+    job = open_frontier(page, service, request, "/points/1")
+    expect(page.get_by_text("This point is infeasible")).to_be_visible()
+    expect(page.locator("main")).to_contain_text(job["result"]["points"][0]["detail"])
+    expect(page.locator("main")).to_contain_text(job["warnings"][0]["message"])
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+def test_the_copied_command_sends_the_same_request_whatever_the_names(page, service, tmp_path):
+    request = pension(periods=1)
+    request["market"]["assets"] = ["it's $(touch a)", "`touch b` \\ $HOME", 'say "hi"; touch c', "x\nJSON\ntouch d"]
+    job = open_frontier(page, service, request)
+    press(page, "Copy as curl")
+    expect(page.get_by_text("Copied.")).to_be_visible()
+    command = page.evaluate("navigator.clipboard.readText()")
+    answer = subprocess.run(
+        ["sh", "-c", f"export no_proxy='*'\n{command}"], cwd=tmp_path, capture_output=True, check=True
+    )
+    assert json.loads(answer.stdout)["id"] == job["id"]
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_deleting_asks_first_and_the_address_then_says_so(page, service):
+    job = open_frontier(page, service, pension(periods=1, frontier={"points": 3}))
+    press(page, "Delete")
+    page.keyboard.press("Escape")
+    assert service.http.get(f"/v1/frontiers/{job['id']}").status_code == 200
+    press(page, "Delete")
+    press(page, "Delete for good")
+    expect(page.get_by_role("heading", name="Results")).to_be_visible()
+    page.go_back()
+    expect(page.get_by_role("alert")).to_contain_text("may have been deleted")
+    expect_refusals(page, 404)
