@@ -1,0 +1,75 @@
+"""`robust-frontier solve`: a frontier from a request file or price files, here or on a service."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any, get_args
+
+from app.commands.shell import add_read_flags, exit_code, iso_date
+from app.flags import use_one_blas_thread
+from robust_frontier.spec.base import Frequency
+from robust_frontier.spec.market import Estimator, Scale
+
+_DESCRIPTION = """Compute a frontier. Give a request as a .json file (or - for standard input), price files, or both:
+the price files are then the request's market. A flag wins over the request. Figures are decimals: 1% is 0.01."""
+_EPILOG = """Exit codes: 0 solved; 1 a point failed, or none was within reach; 2 bad input; 5 the service is
+unavailable."""
+
+
+def register(subparsers: Any) -> None:
+    parser = subparsers.add_parser("solve", help="compute a frontier", description=_DESCRIPTION, epilog=_EPILOG)
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    parser.add_argument(
+        "--url",
+        default=os.environ.get("RF_URL"),
+        help="a service to solve on (RF_URL; its key comes from RF_API_KEY). Default: none, solve here",
+    )
+    _add_output_flags(parser.add_argument_group("output"))
+    _add_plan_flags(parser.add_argument_group("the plan"))
+    _add_estimate_flags(parser.add_argument_group("estimating from price files"))
+    add_read_flags(parser)
+    parser.set_defaults(run=run)
+
+
+def _add_output_flags(group: Any) -> None:
+    group.add_argument(
+        "--format", choices=("table", "json", "csv"), help="default: by the ending of --output, or table"
+    )
+    group.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
+    group.add_argument("--save-policy", type=Path, metavar="FILE", help="write one point's policy, for `rebalance`")
+    group.add_argument("--point", type=int, metavar="N", help="which one, from 0, if there are several")
+    group.add_argument("-q", "--quiet", action="store_true", help="no progress bar and no notes; warnings remain")
+
+
+def _add_plan_flags(group: Any) -> None:
+    group.add_argument("--periods", type=int, metavar="N", help="default: 1")
+    targets = group.add_mutually_exclusive_group()
+    targets.add_argument("--points", type=int, metavar="N", help="default: 20")
+    for name in ("return", "risk"):
+        advice = f"a worst-case {name} over all the periods; may be repeated"
+        targets.add_argument(f"--target-{name}", type=float, action="append", metavar="X", help=advice)
+    group.add_argument("--diameter", type=float, metavar="D", help="the budget family: how far each mean may be off")
+    group.add_argument("--budget", type=float, metavar="B", help="how many more may be off one way; default: 0")
+    group.add_argument(
+        "--scale", choices=get_args(Scale), help="the unit of D; default: standard_error for price files"
+    )
+    group.add_argument("--cost", type=float, metavar="X", help="of buying and of selling")
+    for name in ("min-weight", "max-weight", "max-turnover"):
+        group.add_argument(f"--{name}", type=float, metavar="X")
+    group.add_argument("--method", choices=("auto", "tree", "feedback"))
+
+
+def _add_estimate_flags(group: Any) -> None:
+    group.add_argument("--frequency", choices=get_args(Frequency), help="the length of a period; default: monthly")
+    group.add_argument("--asset", action="append", metavar="NAME", help="may be repeated; default: all")
+    group.add_argument("--start", type=iso_date, metavar="DATE")
+    group.add_argument("--end", type=iso_date, metavar="DATE")
+    group.add_argument("--estimator", choices=get_args(Estimator))
+    group.add_argument("--half-life", type=float, metavar="PERIODS", help="for ewma")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    use_one_blas_thread()
+    from app.commands.solve_run import solve
+
+    return exit_code(lambda: solve(arguments))
