@@ -32,3 +32,13 @@ async def read_json(request: Request, limit: int | None = None) -> bytes:
         if limit is not None and size > limit:
             raise too_large(limit)
     return b"".join(chunks).removeprefix(codecs.BOM_UTF8)
+
+
+def prefers_csv(accept: str) -> bool:
+    """Whether an `Accept` header ranks CSV above JSON. Of equals, the first wins."""
+    ranks: dict[str, float] = {}
+    for entry in accept.lower().replace(" ", "").split(","):
+        quality = entry.partition(";q=")[2].partition(";")[0]
+        ranks[entry.partition(";")[0]] = float(quality) if quality.replace(".", "", 1).isdecimal() else 1.0
+    named = [media for media, rank in ranks.items() if rank > 0 and media in ("text/csv", "application/json")]
+    return max(named, key=ranks.__getitem__, default=None) == "text/csv"

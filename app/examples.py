@@ -14,8 +14,8 @@ def example(name: str) -> Any:
 
 
 FRONTIER_EXAMPLES = {
-    "pension": ("Pension fund: three years, three rival views", example("pension")),
-    "paper": ("The paper's five indices: three months, budget family", example("paper")),
+    "Pension fund: three years, three rival views": example("pension"),
+    "The paper's five indices: three months, budget family": example("paper"),
     "One period, with holdings, costs and limits": {
         "market": example("pension")["market"],
         "ambiguity": {"type": "budget", "budget": 1, "diameter": 0.1},

@@ -26,9 +26,8 @@ def _schema(model: type[BaseModel]) -> dict[str, str]:
 
 
 def json_body(model: type[BaseModel], examples: Mapping[str, Any]) -> dict[str, Any]:
-    """A route's `openapi_extra` for a JSON body. `examples` are bodies by title, or (title, body) by name."""
-    titled = {name: value if isinstance(value, tuple) else (name, value) for name, value in examples.items()}
-    named = {name: {"summary": title, "value": value} for name, (title, value) in titled.items()}
+    """A route's `openapi_extra` for a JSON body. `examples` are bodies by title."""
+    named = {title: {"summary": title, "value": value} for title, value in examples.items()}
     content = {"application/json": {"schema": _schema(model), "examples": named}}
     return {"requestBody": {"required": True, "content": content}}
 

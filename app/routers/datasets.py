@@ -9,8 +9,8 @@ import orjson
 from fastapi import APIRouter, Query, Request, Response
 
 from app.backend import BackendDep
-from app.bodies import json_response
-from app.routers.jobs import MAX_PAGE, _prefers_csv
+from app.bodies import json_response, prefers_csv
+from app.routers.jobs import MAX_PAGE
 from app.uploads import Upload, received
 from robust_frontier.spec.base import Frequency, Spec
 from robust_frontier.spec.dataset import DatasetPage, DatasetSummary, ReadOptions, ReturnsTable
@@ -85,7 +85,7 @@ async def get_returns(
     id: str, request: Request, backend: BackendDep, query: Annotated[ReturnsQuery, Query()]
 ) -> Response:
     """Simple returns over complete periods, oldest first."""
-    as_csv = query.format == "csv" or (query.format is None and _prefers_csv(request.headers.get("accept", "")))
+    as_csv = query.format == "csv" or (query.format is None and prefers_csv(request.headers.get("accept", "")))
     table = await backend.heavy(_returns, id, query.frequency, query.start, query.end, as_csv)
     if not as_csv:
         return json_response(table, headers={"Vary": "Accept"})

@@ -9,7 +9,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
 from app.backend import BackendDep
-from app.bodies import json_response, read_json
+from app.bodies import json_response, prefers_csv, read_json
 from app.jobs import MAX_WAIT_SECONDS, Jobs, require_job, wait_seconds
 from app.openapi import json_body
 from robust_frontier.spec.job import JobPage
@@ -82,7 +82,7 @@ def job_router(
     ) -> Response:
         """The job, with its result once it has succeeded."""
         jobs, wait = Jobs(backend, name), wait_seconds(prefer)
-        if format == "csv" or (format is None and to_csv and _prefers_csv(request.headers.get("accept", ""))):
+        if format == "csv" or (format is None and to_csv and prefers_csv(request.headers.get("accept", ""))):
             await jobs.wait(id, wait)
             table = await backend.heavy(_table, name, id, job_model, to_csv)
             headers = {"Content-Disposition": f'attachment; filename="{name}-{id}.csv"', "Vary": "Accept"}
@@ -117,16 +117,6 @@ def job_router(
             raise not_found(name, id)
 
     return router
-
-
-def _prefers_csv(accept: str) -> bool:
-    """Whether an `Accept` header ranks CSV above JSON. Of equals, the first wins."""
-    ranks: dict[str, float] = {}
-    for entry in accept.lower().replace(" ", "").split(","):
-        quality = entry.partition(";q=")[2].partition(";")[0]
-        ranks[entry.partition(";")[0]] = float(quality) if quality.replace(".", "", 1).isdecimal() else 1.0
-    named = [media for media, rank in ranks.items() if rank > 0 and media in ("text/csv", "application/json")]
-    return max(named, key=ranks.__getitem__, default=None) == "text/csv"
 
 
 def _table(ledger: Ledger, kind: str, job_id: str, job_model: Any, to_csv: Callable[[Any], str] | None) -> bytes:

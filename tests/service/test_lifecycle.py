@@ -1,0 +1,75 @@
+"""Starting, stopping, restarting, backup and restore."""
+
+import socket
+import subprocess
+
+import pytest
+
+from tests.service import samples
+from tests.service.running import COMMAND, ROOT, Service, environment, eventually, is_alive
+from tests.service.samples import BAD_YEAR, policy_path
+
+
+def command(*arguments, **settings):
+    words = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(words, cwd=ROOT, env=environment(**settings), capture_output=True, text=True, timeout=120)
+
+
+def test_a_policy_outlives_a_kill_a_restart_and_a_move_to_another_folder(tmp_path):
+    folder = tmp_path / "a folder with spaces, 'quotes' and 100%" / ("deep" * 25)
+    with Service(folder, lease_seconds=4) as service:
+        job = service.run(samples.dynamic())
+        route = f"{policy_path(job)}/evaluate"
+        trades = service.http.post(route, json=BAD_YEAR).raise_for_status().json()
+        dataset = service.http.post("/v1/datasets", content=samples.price_file()).json()["id"]
+        returns = service.http.get(f"/v1/datasets/{dataset}/returns?frequency=monthly").raise_for_status().json()
+        second = command("serve", "--port", 0, data_dir=folder / "data")
+        assert (second.returncode, "another robust-frontier is using" in second.stderr) == (1, True)
+        unfinished = service.submit(samples.slow())
+        service.await_status(unfinished, "running")
+        service.horse().suspend()
+        family = service.descendants()
+        service.process.kill()
+        eventually(lambda: not any(map(is_alive, family)), 20)
+
+    with Service(folder, lease_seconds=4) as service:
+        assert service.http.post(route, json=BAD_YEAR).json() == trades
+        assert service.ended(unfinished)["status"] == "succeeded"
+        assert command("backup", tmp_path / "backup.gz", data_dir=folder / "data").returncode == 0
+        service.await_status(service.submit(samples.endless()), "running")
+        family = service.descendants()
+    assert service.process.returncode == 0
+    eventually(lambda: not any(map(is_alive, family)), 5)
+    assert [line for line in service.log() if line["level"] == "error"] == []
+
+    (tmp_path / "cut.gz").write_bytes((tmp_path / "backup.gz").read_bytes()[:-9])
+    assert "damaged" in command("restore", tmp_path / "cut.gz", data_dir=tmp_path / "data").stderr
+    assert command("restore", tmp_path / "backup.gz", data_dir=tmp_path / "data").returncode == 0
+    with Service(tmp_path, workers=0) as service:
+        assert service.http.post(route, json=BAD_YEAR).json() == trades
+        assert service.http.get(f"/v1/frontiers/{job['id']}").json() == job
+        assert service.http.get("/v1/frontiers").json()["total"] == 2
+        assert service.http.get(f"/v1/datasets/{dataset}/returns?frequency=monthly").json() == returns
+
+
+@pytest.mark.parametrize(
+    ("arguments", "settings", "words"),
+    [
+        (("serve", "--host", "0.0.0.0"), {}, "RF_API_KEYS"),
+        (("serve",), {"port": "many"}, "--port (RF_PORT)"),
+        (("worker", "--redis-url", "secret@localhost"), {}, "redis://"),
+        (("backup", "unwritten.gz"), {}, "no store"),
+    ],
+)
+def test_a_command_that_cannot_start_says_why(tmp_path, arguments, settings, words):
+    outcome = command(*arguments, data_dir=tmp_path, **settings)
+    assert outcome.returncode != 0
+    assert words in outcome.stderr
+    assert "Traceback" not in outcome.stderr
+    assert "secret" not in outcome.stderr
+
+
+def test_a_port_in_use_is_named(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"port {port}: Address already in use" in command("serve", "--port", port, data_dir=tmp_path).stderr
