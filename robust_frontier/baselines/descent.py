@@ -19,8 +19,9 @@ from robust_frontier.baselines.region import Region
 from robust_frontier.baselines.stack import Stack
 from robust_frontier.model.problem import Terms
 
-_PRECISION = 1e-13
-_MOST_ITERATIONS = 400
+_PRECISION = 1e-10
+_MOST_ITERATIONS = 300
+_NEWTON_STEPS = 3
 _MOST_ROUNDS = 25
 # Up to these sizes every variable, and every rival, takes part from the start.
 _FEW_VARIABLES = 24
@@ -110,6 +111,18 @@ class _Losses:
         return np.unique(worst[np.take_along_axis(losses, worst, axis=1) > levels + 1e-12])
 
 
+@dataclass
+class _StopWhenStalled:
+    """Next to the optimum SLSQP's line search can fail for hundreds of steps before it gives up."""
+
+    previous: Vector
+
+    def __call__(self, point: Vector) -> None:
+        if np.abs(point - self.previous).max() < 10 * _PRECISION:
+            raise StopIteration
+        self.previous = point.copy()
+
+
 class _Program:
     """One run of SLSQP, over the `free` variables and a last one that bounds the first row of losses."""
 
@@ -132,12 +145,28 @@ class _Program:
             method="SLSQP",
             bounds=[*zip(region.lower[free], region.upper[free], strict=True), (None, None)],
             constraints=[{"type": "eq", **spent}, {"type": "ineq", "fun": self._slack, "jac": self._slack_slopes}],
+            callback=_StopWhenStalled(point),
             options={"ftol": _PRECISION, "maxiter": _MOST_ITERATIONS},
         )
         if not np.isfinite(result.x).all():
             return self._start, np.zeros(len(free))
         prices = result.multipliers[1:] @ self._excess(result.x)[1] - result.multipliers[0] * region.budget
-        return np.clip(self._variables(result.x), region.lower, region.upper), prices
+        return self._variables(self._on_limits(result.x, result.multipliers[1:] > 0)), prices
+
+    def _on_limits(self, point: Vector, binding: Mask) -> Vector:
+        """`point` moved onto the `binding` limits by Newton's method: SLSQP can stall about 1e-7 outside them."""
+        region, free = self._region, self._free
+        lower, upper = np.append(region.lower[free], -np.inf), np.append(region.upper[free], np.inf)
+        for _ in range(_NEWTON_STEPS):
+            point = np.where(point < lower + _PRECISION, lower, np.where(point > upper - _PRECISION, upper, point))
+            slack, inside = self._slack(point), (lower < point) & (point < upper)
+            binding = binding | (slack < 0)
+            misses = np.append(slack[binding], region.budget @ self._variables(point) - region.money)
+            if not 1e-14 < np.abs(misses).max() < 1e-3:
+                break
+            slopes = np.vstack([self._slack_slopes(point)[binding], np.append(region.budget[free], 0.0)])
+            point[inside] -= np.linalg.lstsq(slopes[:, inside], misses, rcond=1e-9)[0]
+        return np.clip(point, lower, upper)
 
     def _variables(self, point: Vector) -> Vector:
         variables = self._start.copy()

@@ -21,9 +21,9 @@ from robust_frontier.spec.result import Accuracy
 
 SEED = 20_080_915
 _REPLICATES = 8
-_FEWEST_POINTS, _MOST_POINTS = 32, 1024
+_FEWEST_POINTS, _MOST_POINTS = 32, 512
 # The price relatives to keep in all, which sets the points and periods of a replicate.
-_NUMBERS = 400_000
+_NUMBERS = 200_000
 
 
 @dataclass(frozen=True, eq=False)

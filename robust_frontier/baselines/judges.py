@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from robust_frontier.arrays import Array, Vector
+from robust_frontier.arrays import Array, Matrix, Vector
 from robust_frontier.baselines.drag import Drag
 from robust_frontier.baselines.moments import MixedMoments, Plan
 from robust_frontier.baselines.stack import FamilyStacks, Stack
@@ -23,10 +23,11 @@ _LARGEST_EXACT_SEARCH = 50_000
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """`returns` and `variances` (models,) over the horizon."""
+    """`returns` and `variances` (models,) over the horizon, and by how much (2, models) they pass the closed forms."""
 
     returns: Vector
     variances: Vector
+    offsets: Matrix
     accuracy: Accuracy
 
 
@@ -39,11 +40,19 @@ class ListJudge:
         self.terms, self._models, self._family = terms, models, family
         self.stack = Stack.of(models) if stack is None else stack
 
+    @cached_property
+    def rivals(self) -> Stack:
+        return self.stack.take(np.arange(1, len(self.stack)))
+
     def measure(self, plan: Plan, holdings: Vector) -> Measured:
         moments = plan(self.stack, self.terms, holdings)
         if isinstance(moments, MixedMoments) and not self.terms.costs.free:
-            return Measured(*self._drag.measure(moments))
-        return Measured(moments.returns, moments.variances, EXACT)
+            returns, variances, accuracy = self._drag.measure(moments)
+        else:
+            returns, variances, accuracy = moments.returns, moments.variances, EXACT
+        return Measured(
+            returns, variances, np.array([returns - moments.returns, variances - moments.variances]), accuracy
+        )
 
     def figures(self, plan: Plan, weights: Vector) -> Figures:
         return self.named(self.measure(plan, self.terms.first_holdings(weights)))

@@ -18,15 +18,15 @@ from robust_frontier.baselines.moments import Plan
 from robust_frontier.baselines.region import Region, is_allowed
 from robust_frontier.errors import SolverError
 from robust_frontier.model.problem import Problem
-from robust_frontier.model.solution import Figures, Solution, Solver, clean_weights
+from robust_frontier.model.solution import EXACT, Figures, Solution, Solver, clean_weights
 from robust_frontier.policy.simple_rules import FixedMix
 from robust_frontier.spec.result import MethodReport
 from robust_frontier.targets import for_return, is_single_plan
 
 # As shares of the figures' size: how far a limit may be missed, and the least gain that is more than noise.
-_MISS = 1e-10
+_MISS = 5e-10
 _GAIN = 1e-9
-_MOST_CORRECTIONS = 6
+_MOST_CORRECTIONS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class PlanSolver:
     def report(self) -> MethodReport:
         if isinstance(self._judge, SearchJudge):
             return MethodReport(type="static", worst_case="searched", local_search=True)
-        models = len(self._judge.stack) - 1
+        models = len(self._judge.rivals)
         return MethodReport(type="static", worst_case="enumerated", local_search=True, models=models)
 
     def judged(self, weights: Vector, solver: str = "given") -> Solution:
@@ -89,10 +89,13 @@ class PlanSolver:
     def _solution(self, weights: Vector, figures: Figures, solver: str) -> Solution:
         return Solution(self._kind.rule(weights), weights, figures, solver, detail=self._kind.detail)
 
-    def _on_guide(self, place: float) -> Solution:
-        """The plan at `place`, from 0 to 1, between the ends of the one-period frontier."""
+    def _guiding(self, place: float) -> Solution:
+        """The portfolio at `place`, from 0 to 1, between the ends of the one-period frontier."""
         low, high = self._guide.lowest_risk().figures, self._guide.highest_return().figures
-        found = for_return(self._guide, (1 - place) * low.worst_case_return + place * high.worst_case_return)
+        return for_return(self._guide, (1 - place) * low.worst_case_return + place * high.worst_case_return)
+
+    def _on_guide(self, place: float) -> Solution:
+        found = self._guiding(place)
         return self.judged(found.weights, found.solver)
 
     @cached_property
@@ -108,9 +111,9 @@ class PlanSolver:
     def _end(self, goal: Goal, place: float) -> tuple[float, Solution]:
         end = self._guided(place)
         if isinstance(self._judge, ListJudge):
-            end = self._improved(end, goal, _GAIN) or end
-            if goal.improve == "return":
-                end = self._improved(end, Goal("risk", end.figures.worst_case_return), 1e-6) or end
+            end = self._improved(end, goal)
+            if goal.improve == "return" and np.count_nonzero(end.weights) > 1 and end.figures.accuracy == EXACT:
+                end = self._improved(end, Goal("risk", end.figures.worst_case_return))
             return place, end
 
         def loss(at: float) -> float:
@@ -133,11 +136,12 @@ class PlanSolver:
         if isinstance(self._judge, SearchJudge):
             return _meeting(goal, lambda share: self._guided((1 - share) * first + share * last))
         below, above = _excess(low.figures, goal), _excess(high.figures, goal)
-        start = self._guided(float(np.clip(below / (below - above or 1.0), 0.0, 1.0)))
-        found = self._improved(start, goal, -np.inf)
+        place = float(np.clip(below / (below - above or 1.0), 0.0, 1.0))
+        found = self._descended(self._guiding(place).weights, goal)
         if found is not None:
             return found
         # The local search stopped short, so blend its start with the end on the other side of the target.
+        start = self._guided(place)
         other = low if _excess(start.figures, goal) * below < 0 else high
         return _meeting(goal, lambda share: self._blend(start, other, share))
 
@@ -145,39 +149,48 @@ class PlanSolver:
         first = self._terms.first_holdings
         return self.judged(clean_weights((1 - share) * first(one.weights) + share * first(other.weights)), "blend")
 
-    def _improved(self, start: Solution, goal: Goal, gain: float) -> Solution | None:
-        """The local optimum near `start`, if it keeps every limit and gains at least the share `gain`."""
-        if goal.improve == "risk" and goal.limit is None and start.figures.worst_case_risk == 0:
-            return None
+    def _improved(self, start: Solution, goal: Goal) -> Solution:
+        """The local optimum near `start`, or `start` itself where that gains nothing."""
+        noise = _GAIN * _size(self._guided(1.0).figures)
+        if goal.improve == "risk" and start.figures.worst_case_risk <= noise:
+            return start
         found = self._descended(start.weights, goal)
-        size = _size(found.figures)
-        if not is_allowed(self._terms, found.weights) or not _excess(found.figures, goal) <= _MISS * size:
-            return None
-        return None if _loss(start.figures, goal) - _loss(found.figures, goal) < gain * size else found
+        return found if found and _loss(found.figures, goal) < _loss(start.figures, goal) - noise else start
 
-    def _descended(self, weights: Vector, goal: Goal) -> Solution:
-        """Descend on the closed forms, corrected to the true figures at the last point, until the two agree."""
+    def _descended(self, weights: Vector, goal: Goal) -> Solution | None:
+        """The local optimum near `weights`, or None if the search ends outside a limit.
+
+        It runs on the closed forms, corrected to the true figures at the last point. Once it is close, secant steps
+        land it on the goal's limit.
+        """
         judge, terms, plan = self._judge, self._terms, self._kind.moments
         assert isinstance(judge, ListJudge)
-        rivals, holdings = judge.stack.take(np.arange(1, len(judge.stack))), terms.first_holdings(weights)
-        offsets = np.zeros((2, len(rivals)))
+        measured = judge.measure(plan, terms.first_holdings(weights))
+        tried: list[tuple[Vector, float]] = []
         for _ in range(_MOST_CORRECTIONS):
-            weights = clean_weights(Descent(plan, rivals, terms, goal, offsets).run(self._region, holdings))
-            holdings = terms.first_holdings(weights)
-            true, closed = judge.measure(plan, holdings), plan(rivals, terms, holdings)
-            figures, before = judge.named(true), offsets
-            offsets = np.array([true.returns[1:] - closed.returns, true.variances[1:] - closed.variances])
-            moved, size = np.abs(offsets - before).max(axis=1), _size(figures)
-            settled = moved[0] <= _MISS * size and moved[1] <= _MISS * size**2
-            if (settled or abs(_excess(figures, goal)) <= _MISS * size * (goal.limit is not None)) and (
-                _excess(figures, goal) <= _MISS * size
-            ):
+            step = _secant(*tried[-2:]) if len(tried) > 1 else None
+            if step is None or not is_allowed(terms, step):
+                descent = Descent(plan, judge.rivals, terms, goal, measured.offsets[:, 1:])
+                step = descent.run(self._region, terms.first_holdings(weights))
+            weights = clean_weights(step)
+            measured = judge.measure(plan, terms.first_holdings(weights))
+            figures = judge.named(measured)
+            excess, allowed = _excess(figures, goal), _MISS * _size(figures)
+            tried.append((weights, excess))
+            if abs(excess) <= allowed or not measured.offsets.any():
                 break
-        return self._solution(weights, figures, "slsqp")
+        return self._solution(weights, figures, "slsqp") if excess <= allowed and is_allowed(terms, weights) else None
 
     @cached_property
     def _region(self) -> Region:
         return Region.of(self._terms)
+
+
+def _secant(older: tuple[Vector, float], newer: tuple[Vector, float]) -> Vector | None:
+    """The weights with no excess on the line through two (weights, excess), if the second came much closer."""
+    if not abs(newer[1]) < abs(older[1]) / 2:
+        return None
+    return newer[0] + (older[0] - newer[0]) * newer[1] / (newer[1] - older[1])
 
 
 def _meeting(goal: Goal, path: Callable[[float], Solution]) -> Solution:
