@@ -1,9 +1,9 @@
 """Finding the models under which a rule does worst."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import Protocol
 
 import numpy as np
 
@@ -18,8 +18,15 @@ _ALWAYS_LISTED, _MOST_LISTED, _LISTED_PERIODS = 81, 729, 3_000
 # How far the search leans toward each basis portfolio to break ties between members.
 _LEAN = 0.15
 
-# From models to a rule's losses (2, models), and their derivatives by the mean returns (periods, 2, models, n_assets).
-Judge: TypeAlias = Callable[[Sequence[ReturnModel]], tuple[Matrix, Array]]
+
+class Judge(Protocol):
+    """One rule's figures under any models."""
+
+    def losses_under(self, models: Sequence[ReturnModel]) -> Matrix:
+        """(2, models)"""
+
+    def slopes_under(self, models: Sequence[ReturnModel]) -> tuple[Matrix, Array]:
+        """The losses, and their derivatives by the mean returns (periods, 2, models, n_assets)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +59,7 @@ class Adversary:
         `leanings` (directions, n_assets) are the ways in which the rule's weights may move next.
         """
         if self.members is not None:
-            return Ranking(self.members, judge(self.members)[0])
+            return Ranking(self.members, judge.losses_under(self.members))
         assert isinstance(self._ambiguity, BudgetFamily)
         return _Search(self._ambiguity, judge, known).run(leanings)
 
@@ -93,6 +100,6 @@ class _Search:
     def _record(self, models: Sequence[ReturnModel]) -> None:
         new = list({model.name: model for model in models if model.name not in self._seen}.values())
         if new:
-            losses, by_means = self._judge(new)
+            losses, by_means = self._judge.slopes_under(new)
             slopes = np.einsum("tkmn,tn->mkn", by_means, self._family.shifts)
             self._seen.update({model.name: (model, losses[:, at], slopes[at]) for at, model in enumerate(new)})

@@ -58,7 +58,7 @@ class Audit:
         measured, goal = self._calibration(), self._goal
         accuracy, tried = measured.accuracy, self.paths
         ratio = max(
-            accuracy.return_error / (_RETURN_ERROR * goal.return_unit),
+            accuracy.return_error / (_RETURN_ERROR * goal.return_unit) * max(self._training.return_price / 4, 1.0),
             accuracy.risk_error / (_RISK_ERROR * goal.risk_unit),
         )
         # Sobol errors fall a little faster than the square root.
@@ -71,7 +71,9 @@ class Audit:
     def _calibrate(self, measured: Measurement, margin: float) -> None:
         goal = self._goal
         error = goal.target_error(measured.accuracy) + _LEAST_MARGIN * goal.target_unit
-        aim = goal.tightened(margin + _MARGIN * error)
+        # The worst of several close figures is worse on new paths than on those that they were balanced on.
+        ties = np.count_nonzero(measured.lowest if goal.improve == "risk" else measured.riskiest)
+        aim = goal.tightened(margin + (_MARGIN + np.log(ties) / 2) * error)
         for round_ in range(_MOST_CALIBRATIONS):
             miss = aim.miss(measured.returns.min(), measured.risks.max())
             if abs(miss) <= 0.3 * error:

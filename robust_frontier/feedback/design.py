@@ -33,11 +33,6 @@ _MOST_VARIABLES = 400
 _DUST = 1e-9
 
 
-def has_frictions(terms: Terms) -> bool:
-    """Whether the weights held matter to the next trade."""
-    return not terms.costs.free or terms.mandate.max_turnover is not None
-
-
 @dataclass(frozen=True, eq=False)
 class Design:
     """`terms` are those of the whole problem, and the rule holds only its `assets`.
@@ -61,6 +56,11 @@ class Design:
     def invests(self) -> Mask:
         """The elements that are portfolios."""
         return self.elements[0, :, -1] == 0
+
+    @property
+    def lags(self) -> bool:
+        """Whether a trade may stop short of its target."""
+        return not self.invests.all()
 
     @cached_property
     def portfolios(self) -> Array:
@@ -139,7 +139,7 @@ class Design:
         entries = tables.entries.transpose(0, 2, 1)
         targets = np.zeros((*self.knots.shape, terms.n_assets))
         targets[:, :, self.assets] = entries[:, :, :-2]
-        speeds = np.ones(self.knots.shape) if self.invests.all() else np.minimum(entries[:, :, -1], 1.0)
+        speeds = np.minimum(entries[:, :, -1], 1.0) if self.lags else np.ones(self.knots.shape)
         benchmark = np.zeros(terms.n_assets) if terms.benchmark is None else terms.benchmark
         return FeedbackRule(clean_weights(first), self.knots, targets, entries[:, :, -2].copy(), speeds, benchmark)
 
@@ -153,8 +153,11 @@ def _stiffened(block: Matrix) -> Matrix:
     return block + np.diag(1e-3 * (diagonal + 0.1 * diagonal.mean()) + 1e-30)
 
 
-def lay_out(terms: Terms, basis: Basis, weights: Vector, speed: float, detail: int) -> Design:
-    """The rules around a plan that goes toward `weights` (n_assets,) at `speed`, with up to `detail` knots."""
+def lay_out(terms: Terms, basis: Basis, weights: Vector, speed: float | None, detail: int) -> Design:
+    """The rules around a plan that goes toward `weights` (n_assets,) at `speed`, with up to `detail` knots.
+
+    With no `speed`, every trade goes the whole way.
+    """
     dates, benchmark = terms.periods - 1, terms.benchmark
     tracks, tracked = False, 0.0
     if benchmark is not None and not benchmark[~terms.mandate.holdable].any():
@@ -164,11 +167,11 @@ def lay_out(terms: Terms, basis: Basis, weights: Vector, speed: float, detail: i
     for each in (weights, terms.holdings, benchmark):
         used = used if each is None else used | (each != 0)
     assets = np.flatnonzero(used)
-    extras = np.flatnonzero([tracks, has_frictions(terms)])
+    extras = np.flatnonzero([tracks, speed is not None])
     elements = np.zeros((dates, len(start) + len(extras), len(assets) + 2))
     elements[:, : len(start), :-2] = portfolios[:, :, assets]
     elements[:, len(start) + np.arange(len(extras)), len(assets) + extras] = 1.0
-    start = np.append(start, np.array([tracked, speed])[extras])
+    start = np.append(start, np.array([tracked, speed or 0.0])[extras])
     each_date = not basis.stationary and _fits(dates, len(start))
     stages = dates if each_date else min(dates, _STAGES if detail > 3 else 2)
     knots = max(count for count in _KNOTS if count == 3 or (count <= detail and _fits(stages, len(start), count)))

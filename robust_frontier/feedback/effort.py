@@ -10,9 +10,8 @@ from robust_frontier.model.problem import Terms
 _OVERHEAD = 8
 
 _TRAINING_WORK = 700_000
-# The backward pass keeps about eight arrays of this size.
 _MOST_TRAINING_WORK = 3_000_000
-_FEWEST_MODELS, _MOST_MODELS = 4, 32
+_FEWEST_MODELS, _MOST_MODELS = 4, 64
 _MEASURING_WORK = 12_000_000
 _MOST_NUMBERS_A_MODEL = 4_000_000
 

@@ -14,6 +14,8 @@ from robust_frontier.spec.result import Accuracy
 # A gain must pass this many standard errors, and this share of the unit.
 _SURE = 2.0
 _LEAST_GAIN = 1e-6
+# The least variance that a unit of return is worth, so that the lower end avoids a stretch that is flat within errors.
+_FLATTEST = 0.02
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Goal:
     @property
     def prices(self) -> Vector:
         if self.target is None:
-            return np.array([1.0, 1e-3 if self.improve == "risk" else STEEPEST])
+            return np.array([1.0, _FLATTEST if self.improve == "risk" else STEEPEST])
         return np.array([1.0, 10 * STEEPEST] if self.improve == "risk" else [10 * STEEPEST, 2.0])
 
     @property

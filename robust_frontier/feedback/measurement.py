@@ -14,7 +14,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from robust_frontier.arrays import Array, Vector
+from robust_frontier.arrays import Array, Mask, Vector
 from robust_frontier.feedback.sampling import Sampler, Scenarios
 from robust_frontier.model.returns import ReturnModel
 from robust_frontier.policy.policy import Policy
@@ -43,14 +43,21 @@ class Measurement:
         return Measurement(*(values[1:] for values in astuple(self)))
 
     @property
+    def lowest(self) -> Mask:
+        """The models that may have the lowest return."""
+        return np.asarray(self.returns - 3 * self.return_errors <= self.returns.min())
+
+    @property
+    def riskiest(self) -> Mask:
+        return np.asarray(self.risks + 3 * self.risk_errors >= self.risks.max())
+
+    @property
     def accuracy(self) -> Accuracy:
         """The largest errors among the models that may be the worst."""
-        lowest = self.returns - 3 * self.return_errors <= self.returns.min()
-        riskiest = self.risks + 3 * self.risk_errors >= self.risks.max()
         return Accuracy(
             kind="simulation",
-            return_error=float(self.return_errors[lowest].max()),
-            risk_error=float(self.risk_errors[riskiest].max()),
+            return_error=float(self.return_errors[self.lowest].max()),
+            risk_error=float(self.risk_errors[self.riskiest].max()),
         )
 
 

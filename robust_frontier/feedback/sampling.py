@@ -18,8 +18,8 @@ _SOBOL_DIMENSIONS = 128
 _SOBOL_BITS = 30
 # Lets Cholesky factor the correlations of twin assets.
 _JITTER = 1e-13
-# Numbers in the price relatives of the models that are simulated together.
-_CHUNK = 400_000
+# Models are simulated together up to this many price relatives a date, which stay in the processor's cache.
+_CHUNK = 24_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +59,11 @@ class Sampler:
 
     def chunks(self, models: Sequence[ReturnModel]) -> Iterator[Scenarios]:
         """The scenarios of `models`, a few models at a time."""
-        size = max(1, _CHUNK // (self._normals.size + self._periods * len(self.assets) ** 2))
+        size = max(1, _CHUNK // self._normals[0].size)
         for start in range(0, len(models), size):
-            yield self.scenarios(models[start : start + size])
+            yield self._scenarios(models[start : start + size])
 
-    def scenarios(self, models: Sequence[ReturnModel]) -> Scenarios:
+    def _scenarios(self, models: Sequence[ReturnModel]) -> Scenarios:
         dates, n_assets, paths = self._normals.shape
         relatives = np.empty((dates, len(models), n_assets, paths))
         moments = [

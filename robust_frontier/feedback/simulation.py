@@ -7,6 +7,7 @@ Arrays are (models, assets, paths), with 1 asset for wealth. Derivatives have on
 then the mean.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,21 +39,20 @@ class Sensitivities:
     """`moments` (2, models) of final wealth less the benchmark's, and their derivatives.
 
     They are by the first holdings (2, models, assets), by the entries (dates, 2, models, assets + 2, knots), and
-    roughly by the mean returns (periods, 2, models, assets). `wealth` (dates, models, paths) is before the trades.
+    roughly by the mean returns (periods, 2, models, assets).
     """
 
     moments: Matrix
     by_first: Array
     by_entries: Array
     by_means: Array
-    wealth: Array
 
 
 class Simulation:
-    """Without `frictions` every speed is 1. `benchmark` (assets,) is bought and held."""
+    """Unless the rule `lags`, every speed is 1. `benchmark` (assets,) is bought and held."""
 
-    def __init__(self, scenarios: Scenarios, trading: Trading, frictions: bool, benchmark: Vector | None) -> None:
-        self._scenarios, self._trading, self._frictions = scenarios, trading, frictions
+    def __init__(self, scenarios: Scenarios, trading: Trading, lags: bool, benchmark: Vector | None) -> None:
+        self._scenarios, self._trading, self._lags = scenarios, trading, lags
         dates, models, n_assets, paths = scenarios.relatives.shape
         self._benchmark = None
         self._levels = np.zeros((dates + 1, 1, 1, 1))
@@ -61,21 +61,22 @@ class Simulation:
             self._benchmark = np.maximum(np.cumprod(np.concatenate([start, scenarios.relatives]), axis=0), 0.0)
             self._levels = np.maximum(self._benchmark.sum(axis=2, keepdims=True), _TINY)
 
-    def standing(self, wealth: Array) -> Array:
-        """What the rule reacts to, for `Sensitivities.wealth`."""
-        return np.log(wealth if self._benchmark is None else wealth / self._levels[1:, :, 0])
+    def moments(self, tables: Tables) -> Matrix:
+        """`Sensitivities.moments` alone."""
+        return self._forward(tables, lambda wealth, *backs: None)[0]
 
-    def run(self, tables: Tables) -> Sensitivities:
-        dates, models, n_assets, paths = self._scenarios.relatives.shape
-        holdings = np.broadcast_to(tables.first[:, None], (models, n_assets, paths))
-        tape, reached = [], np.empty((dates, models, paths))
-        for date in range(dates):
-            mean, variance, back_moments = self._moments(date, holdings)
-            wealth, held, back_growth = self._grow(date, holdings, mean, variance)
-            holdings, back_trade = self._trade(date + 1, wealth, held, tables)
-            tape.append((back_moments, back_growth, back_trade))
-            reached[date] = wealth[:, 0]
-        mean, variance, back_moments = self._moments(dates, holdings)
+    def reached(self, tables: Tables) -> tuple[Matrix, Matrix]:
+        """The wealth before each later date's trades, and what the rule reacts to. Both are (dates, models × paths)."""
+        found: list[Array] = []
+        self._forward(tables, lambda wealth, *backs: found.append(wealth))
+        wealth = np.array(found)
+        standing = np.log(wealth if self._benchmark is None else wealth / self._levels[1:])
+        return wealth.reshape(len(found), -1), standing.reshape(len(found), -1)
+
+    def sensitivities(self, tables: Tables) -> Sensitivities:
+        dates, models, n_assets, _ = self._scenarios.relatives.shape
+        tape: list[tuple[Back, ...]] = []
+        moments, back_moments = self._forward(tables, lambda wealth, *backs: tape.append(backs))
         by_entries = np.empty((dates, 2, models, *tables.entries.shape[1:]))
         by_means = np.empty((dates + 1, 2, models, n_assets))
         by_variance, by_mean = np.eye(2).reshape(2, 2, 1, 1, 1)
@@ -86,8 +87,19 @@ class Simulation:
             by_grown, by_value, by_mean, by_variance = back_growth(by_wealth, by_held)
             by_holdings, by_means[date] = back_moments(by_mean, by_variance, by_value)
             by_holdings += by_grown
-        moments = np.array([variance.ravel(), mean.ravel()])
-        return Sensitivities(moments, by_holdings.sum(axis=3), by_entries, by_means, reached)
+        return Sensitivities(moments, by_holdings.sum(axis=3), by_entries, by_means)
+
+    def _forward(self, tables: Tables, record: Callable[..., None]) -> tuple[Matrix, Back]:
+        """`record` is given each later date's wealth, and the ways back through the steps that led to its trades."""
+        dates, *shape = self._scenarios.relatives.shape
+        holdings = np.broadcast_to(tables.first[:, None], shape)
+        for date in range(dates):
+            mean, variance, back_moments = self._moments(date, holdings)
+            wealth, held, back_growth = self._grow(date, holdings, mean, variance)
+            holdings, back_trade = self._trade(date + 1, wealth, held, tables)
+            record(wealth, back_moments, back_growth, back_trade)
+        mean, variance, back_moments = self._moments(dates, holdings)
+        return np.array([variance.ravel(), mean.ravel()]), back_moments
 
     def _moments(self, date: int, holdings: Array) -> tuple[Array, Array, Back]:
         """The exact mean and variance (models, 1, 1) of the next date's wealth less the benchmark's."""
@@ -108,10 +120,10 @@ class Simulation:
         return mean, np.maximum(variance, 0.0), back
 
     def _grow(self, date: int, holdings: Array, mean: Array, variance: Array) -> tuple[Array, Array | None, Back]:
-        """The next date's wealth, matched to `mean` and `variance`, and with frictions its weights."""
+        """The next date's wealth, matched to `mean` and `variance`, and for a rule that lags its weights."""
         relatives, level = self._scenarios.relatives[date], self._levels[date + 1]
         value = np.maximum(dot(holdings, relatives), _TINY)
-        held = holdings * relatives / value if self._frictions else None
+        held = holdings * relatives / value if self._lags else None
         centred = value - level
         centred -= centred.mean(axis=2, keepdims=True)
         sampled = (centred**2).mean(axis=2, keepdims=True)

@@ -19,7 +19,7 @@ from robust_frontier.errors import InfeasibleError, SolverError
 from robust_frontier.feedback.adversary import Adversary
 from robust_frontier.feedback.audit import Audit
 from robust_frontier.feedback.basis import Basis
-from robust_frontier.feedback.design import has_frictions, lay_out
+from robust_frontier.feedback.design import lay_out
 from robust_frontier.feedback.goal import Goal
 from robust_frontier.feedback.sampling import SEED
 from robust_frontier.feedback.training import Training
@@ -84,7 +84,7 @@ class FeedbackSolver:
         start = self._start(goal)
         if (share := start.figures.worst_case_risk / goal.risk_unit) > _RISKLESS:
             goal = replace(goal, risk_unit=share * goal.risk_unit, return_unit=share * goal.return_unit)
-        for found in (self._search(goal, start), end):
+        for found in (self._search(goal, start, best), end):
             if found is not None and (best is None or goal.prefers(found.figures, best.figures)):
                 best = found
         assert best is not None
@@ -93,7 +93,7 @@ class FeedbackSolver:
     def _start(self, goal: Goal) -> Solution:
         """The better simple plan, whether or not it keeps the mandate on later dates, or else the nearest."""
         terms, solvers = self._problem.terms, [self._baselines.fixed_mix]
-        if has_frictions(terms) or terms.benchmark is not None:
+        if self._lags or terms.benchmark is not None:
             solvers.append(self._baselines.buy_and_hold)
         if plans := [plan for solver in solvers if (plan := _answer(solver, goal)) is not None]:
             return min(plans, key=lambda plan: goal.shortcoming(plan.figures))
@@ -101,14 +101,14 @@ class FeedbackSolver:
             return max((solver.highest_return() for solver in solvers), key=lambda end: end.figures.worst_case_return)
         return min((solver.lowest_risk() for solver in solvers), key=lambda end: end.figures.worst_case_risk)
 
-    def _search(self, goal: Goal, start: Solution) -> Solution | None:
+    def _search(self, goal: Goal, start: Solution, rival: Solution | None) -> Solution | None:
         problem = self._problem
         speed = _SLOW if isinstance(start.rule, BuyAndHold) else _QUICK
-        design = lay_out(problem.terms, self._basis, start.weights, speed, 7)
+        design = lay_out(problem.terms, self._basis, start.weights, speed if self._lags else None, 7)
         training = Training(problem, self._adversary, design, start.weights, goal)
         training.fit()
         audit = Audit(problem, self._adversary, training, goal)
-        solution = audit.solution()
+        solution = audit.solution() if rival is None or training.beats(rival.figures) else None
         sizes = {
             "variables": len(design.variables(start.weights)),
             "knots": design.shape[1],
@@ -118,6 +118,15 @@ class FeedbackSolver:
         }
         self._sizes = {name: max(size, self._sizes.get(name, 0)) for name, size in sizes.items()}
         return solution
+
+    @cached_property
+    def _lags(self) -> bool:
+        """Whether to search over speeds: trading is dear or limited, or letting winners run raises the return."""
+        terms, baselines = self._problem.terms, self._baselines
+        if not terms.costs.free or terms.mandate.max_turnover is not None:
+            return True
+        held, mixed = (each.highest_return().figures for each in (baselines.buy_and_hold, baselines.fixed_mix))
+        return held.worst_case_return > mixed.worst_case_return + 1e-4 * self._units[1]
 
     @cached_property
     def _units(self) -> tuple[float, float]:

@@ -34,7 +34,7 @@ class Trading:
     mandate: Mandate
     anchor: Vector
 
-    def move(self, held: Array, target: Array, speed: Array) -> tuple[Array, Array, Back]:
+    def move(self, held: Array, target: Array, speed: Array) -> tuple[Array, Array | float, Back]:
         """The weights after going the share `speed` of the way to `target`, and the share of wealth that costs leave.
 
         The way back takes their derivatives and gives those of `held`, `target` and `speed`.
@@ -42,12 +42,15 @@ class Trading:
         gap = target - held
         wanted, back_admit = self.admit(held + speed * gap)
         weights, back_cut = self._cut(held, wanted)
-        trades = weights - held
-        buying = trades > 0
-        kept = 1.0 - dot(self._rates(buying), trades)
+        rates = None
+        kept: Array | float = 1.0
+        if not self.costs.free:
+            trades = weights - held
+            rates = (trades > 0) * (self.costs.buy + self.costs.sell)[:, None] - self.costs.sell[:, None]
+            kept = 1.0 - dot(rates, trades)
 
         def back(by_weights: Array, by_kept: Array) -> tuple[Array, ...]:
-            by_held = by_kept * self._rates(buying)
+            by_held = np.zeros(by_weights.shape) if rates is None else by_kept * rates
             by_wanted = back_admit(back_cut(by_weights - by_held, by_held)[0])[0]
             by_target = speed * by_wanted
             by_held += by_wanted
@@ -102,6 +105,3 @@ class Trading:
             return (share * by_weights + by_needed,)
 
         return restored + share * (wanted - restored), back
-
-    def _rates(self, buying: Array) -> Array:
-        return np.where(buying, self.costs.buy[:, None], -self.costs.sell[:, None])

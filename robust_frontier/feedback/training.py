@@ -8,7 +8,7 @@ import numpy as np
 from robust_frontier.arrays import Array, Matrix, Vector
 from robust_frontier.feedback.adversary import Adversary, Ranking
 from robust_frontier.feedback.descent import Descent, Losses
-from robust_frontier.feedback.design import Design, has_frictions
+from robust_frontier.feedback.design import Design
 from robust_frontier.feedback.effort import TrainingEffort
 from robust_frontier.feedback.goal import Goal
 from robust_frontier.feedback.rule import FeedbackRule
@@ -17,6 +17,7 @@ from robust_frontier.feedback.simulation import Simulation
 from robust_frontier.feedback.trading import Trading
 from robust_frontier.model.problem import Problem
 from robust_frontier.model.returns import ReturnModel
+from robust_frontier.model.solution import Figures
 
 TRAINING_STREAM = 0
 
@@ -26,6 +27,7 @@ _STEPS_A_ROUND = 12
 _STEPS_TO_ADJUST = 6
 # A model that was left out joins the fit if it is worse than those in it by this much, in the goal's units.
 _WORSE = 1e-4
+_LEAST_GAIN = 2e-6
 
 
 class Training:
@@ -55,6 +57,17 @@ class Training:
     def losses(self) -> Matrix:
         """(2, models), with the corrections of the last `adjust`."""
         return self._here.values
+
+    @property
+    def return_price(self) -> float:
+        """What a unit of return is worth in variance here, in the goal's units."""
+        return float(self._descent.multipliers[1].sum())
+
+    def beats(self, figures: Figures) -> bool:
+        """Whether the rule improves on `figures` at least on the paths that it was fitted to."""
+        other = self._goal.losses(np.array([figures.worst_case_return]), np.array([figures.worst_case_risk]))[:, 0]
+        gains = other - self.losses.max(axis=1)
+        return bool((gains if self._goal.target is None else gains[np.isinf(self._goal.floors)]).max() > _LEAST_GAIN)
 
     def fit(self) -> None:
         if self._complete:
@@ -90,54 +103,62 @@ class Training:
         self._x = self._here.x
 
     def _use(self, models: tuple[ReturnModel, ...]) -> None:
-        self.models, self._scenarios = models, self._sampler.scenarios(models)
+        self.models, self._scenarios = models, list(self._sampler.chunks(models))
         self._corrections = np.zeros((2, len(models)))
 
     def _simulation(self, scenarios: Scenarios, x: Vector) -> Simulation:
         opening = self.design.opening
         terms, anchor = opening.terms, opening.weights(x[: len(opening.effects)])
-        return Simulation(scenarios, Trading(terms.costs, terms.mandate, anchor), has_frictions(terms), terms.benchmark)
+        return Simulation(scenarios, Trading(terms.costs, terms.mandate, anchor), self.design.lags, terms.benchmark)
 
-    def _as_losses(self, moments: Matrix) -> Matrix:
-        excess = moments - np.array([[0.0], [self.design.terms.benchmark is None]])
+    def _as_losses(self, moments: Sequence[Matrix]) -> Matrix:
+        excess = np.hstack(moments) - np.array([[0.0], [self.design.terms.benchmark is None]])
         return np.asarray(excess * self._goal.scales[:, None])
 
     def _losses(self, x: Vector) -> Losses:
-        x = self.design.tidy(x)
-        found = self._simulation(self._scenarios, x).run(self.design.tables(x))
-        gradients = self.design.gradients(x, found, self._goal.scales)
-        return Losses(x, self._as_losses(found.moments) + self._corrections, gradients)
-
-    def _judge(self, models: Sequence[ReturnModel]) -> tuple[Matrix, Array]:
-        tables, terms = self.design.tables(self._x), self.design.terms
-        moments, by_means = [], np.zeros((terms.periods, 2, len(models), terms.n_assets))
-        for scenarios in self._sampler.chunks(models):
-            found = self._simulation(scenarios, self._x).run(tables)
-            done = sum(each.shape[1] for each in moments)
-            by_means[:, :, done : done + found.moments.shape[1], self.design.assets] = found.by_means
+        design, scales = self.design, self._goal.scales
+        x = design.tidy(x)
+        tables, moments, gradients = design.tables(x), [], []
+        for scenarios in self._scenarios:
+            found = self._simulation(scenarios, x).sensitivities(tables)
             moments.append(found.moments)
-        return self._as_losses(np.hstack(moments)), by_means * self._goal.scales[:, None, None]
+            gradients.append(design.gradients(x, found, scales))
+        return Losses(x, self._as_losses(moments) + self._corrections, np.hstack(gradients))
+
+    def losses_under(self, models: Sequence[ReturnModel]) -> Matrix:
+        tables = self.design.tables(self._x)
+        return self._as_losses(
+            [self._simulation(each, self._x).moments(tables) for each in self._sampler.chunks(models)]
+        )
+
+    def slopes_under(self, models: Sequence[ReturnModel]) -> tuple[Matrix, Array]:
+        tables, terms = self.design.tables(self._x), self.design.terms
+        found = [self._simulation(each, self._x).sensitivities(tables) for each in self._sampler.chunks(models)]
+        by_means = np.zeros((terms.periods, 2, len(models), terms.n_assets))
+        by_means[..., self.design.assets] = np.concatenate([each.by_means for each in found], axis=2)
+        return self._as_losses([each.moments for each in found]), by_means * self._goal.scales[:, None, None]
 
     def _rank(self) -> Ranking:
         design = self.design
         portfolios = design.portfolios[0, design.invests]
         leanings = np.zeros((len(portfolios), design.terms.n_assets))
         leanings[:, design.assets] = portfolios - design.tables(self._x).first
-        return self._adversary.rank(self._judge, self.models, leanings)
+        return self._adversary.rank(self, self.models, leanings)
 
     def _prepare(self) -> Descent:
         """Place the knots where the starting plan takes the wealth, and estimate the variance's curvature there."""
-        scenarios, tables, unit = self._scenarios, self.design.tables(self._x), self._goal.risk_unit
-        simulation = self._simulation(scenarios, self._x)
-        wealth = simulation.run(tables).wealth
+        tables, unit = self.design.tables(self._x), self._goal.risk_unit
+        wealth, standing = np.concatenate(
+            [self._simulation(each, self._x).reached(tables) for each in self._scenarios], axis=2
+        )
         dates = len(wealth)
-        standing = simulation.standing(wealth).reshape(dates, -1)
+        growth = np.concatenate([each.growth for each in self._scenarios], axis=1)
         least = 0.1 * min(unit / wealth[-1].mean(), 1.0) * np.sqrt(np.arange(1, dates + 1) / dates)
         self.design = self.design.around(standing.mean(axis=1), np.maximum(standing.std(axis=1), least))
-        squared = ((scenarios.growth @ tables.first / tables.first.sum()) ** 2).mean(axis=1)
+        squared = ((growth @ tables.first / tables.first.sum()) ** 2).mean(axis=1)
         later = np.append(np.cumprod(squared[:0:-1])[::-1], 1.0)
-        weight = np.vstack([np.ones(standing.shape[1]), wealth.reshape(dates, -1) ** 2]) * later[:, None] / unit**2
-        covariances = scenarios.covariances.mean(axis=1)
+        weight = np.vstack([np.ones(standing.shape[1]), wealth**2]) * later[:, None] / unit**2
+        covariances = np.sum([each.covariances.sum(axis=1) for each in self._scenarios], axis=0) / len(self.models)
         covariances += 1e-4 * unit**2 / later[0] / (dates + 1) * np.eye(len(tables.first))
         curvature = self.design.curvature(standing, weight, covariances)
         return Descent(self.design.region(), curvature, self._goal.prices)
