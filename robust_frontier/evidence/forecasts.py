@@ -11,7 +11,7 @@ from robust_frontier.arrays import Mask, Matrix, Vector
 from robust_frontier.data.estimators import Estimate, estimate_moments, historical_moments
 from robust_frontier.intake import per_asset
 from robust_frontier.intake.ambiguity import read_ambiguity
-from robust_frontier.intake.dataset_market import _require_ewma, _require_plain
+from robust_frontier.intake.dataset_market import require_ewma, require_plain
 from robust_frontier.intake.market import Market
 from robust_frontier.intake.moments import MomentReader
 from robust_frontier.model.ambiguity import Ambiguity
@@ -50,9 +50,9 @@ class Forecaster:
         per_asset.require_distinct([rival.name for rival in self.rivals], ("ambiguity", "models"))
         for index, rival in enumerate(self.rivals):
             loc = ("ambiguity", "models", index)
-            _require_ewma(rival.estimator or self.estimator, rival.half_life, loc)  # type: ignore[arg-type]
+            require_ewma(rival.estimator or self.estimator, rival.half_life, loc)  # type: ignore[arg-type]
             if rival.distribution == "historical":
-                _require_plain(rival, loc)
+                require_plain(rival, loc)
             if rival.start and rival.end and rival.start > rival.end:
                 per_asset.refuse((*loc, "start"), f"{rival.start} lies after the end, {rival.end}")
         rows = np.random.default_rng(0).normal(0.0, 1e-3, (3, len(self.assets)))

@@ -66,7 +66,7 @@ class Ledger:
 
     @property
     def costs(self) -> Vector:
-        return self.opening_wealth * (1.0 - self.kept)
+        return np.asarray(self.opening_wealth * (1.0 - self.kept))
 
     @property
     def turnover(self) -> Vector:

@@ -3,7 +3,7 @@
 import multiprocessing
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from dataclasses import dataclass
 from math import ceil
 from typing import Generic, TypeVar
@@ -130,7 +130,7 @@ def _in_processes(experiment: Experiment[Output], processes: int) -> Iterator[tu
     try:
         heads = [index for index, part in enumerate(experiment.parts) if part.after is None]
         ready: list[tuple[int, bytes | None]] = [(index, None) for index in reversed(heads)]
-        running = {}
+        running: dict[Future[bytes], int] = {}
         while ready or running:
             while ready and len(running) < processes:
                 index, previous = ready.pop()

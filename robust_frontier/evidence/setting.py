@@ -16,8 +16,8 @@ from robust_frontier.evidence.universe import narrowed
 from robust_frontier.intake import per_asset
 from robust_frontier.intake.dataset_market import (
     DatasetLookup,
-    _require_ewma,
-    _require_moderate,
+    require_ewma,
+    require_moderate,
     choose_assets,
     find_dataset,
     returns_of,
@@ -81,7 +81,7 @@ def read_setting(request: BacktestRequest, datasets: DatasetLookup | None, warni
     tradable = ~per_asset.members(request.untradable or (), assets, ("untradable",)) & ~np.isin(assets, joined)
     if not tradable.any():
         refuse(("untradable",), "names every asset, so nothing can be held")
-    _require_ewma(request.estimator, request.half_life, ())
+    require_ewma(request.estimator, request.half_life, ())
     per_asset.require_distinct([spec.name for spec in request.strategies], ("strategies",))
     costs, benchmark = read_costs(request.costs, assets, warnings), read_benchmark(request.benchmark, assets, warnings)
     strategies = []
@@ -90,7 +90,7 @@ def read_setting(request: BacktestRequest, datasets: DatasetLookup | None, warni
             strategies.append(read_strategy(spec, _forecaster(request, spec, assets), tradable, costs, warnings))
     whole = Setting(History(returns, request.window), 0, tradable, costs, benchmark, strategies)
     setting = replace(whole, first=_first_row(request, whole))
-    _require_moderate(returns.rows(slice(setting.first - request.window, None)), ("dataset",))
+    require_moderate(returns.rows(slice(setting.first - request.window, None)), ("dataset",))
     _require_size(setting)
     return setting
 
@@ -99,7 +99,7 @@ def _forecaster(request: BacktestRequest, spec: StrategySpec, assets: tuple[str,
     if spec.track_benchmark and request.benchmark is None:
         refuse(("track_benchmark",), "needs a benchmark in the request")
     estimator = spec.estimator or request.estimator
-    _require_ewma(estimator, spec.half_life, ())
+    require_ewma(estimator, spec.half_life, ())
     return Forecaster(assets, spec.periods, spec.ambiguity, estimator, spec.half_life or request.half_life)
 
 
@@ -120,7 +120,7 @@ def _earliest_row(whole: Setting, usable: list[Mask]) -> int:
     quoted = np.roll(present[:, [] if whole.benchmark is None else whole.benchmark > 0].all(axis=1), 1)
     states = np.column_stack([*usable, quoted])
     obstacle: str | None = "no asset has enough data in any window"
-    for row in 1 + np.flatnonzero((states[1:] != states[:-1]).any(axis=1)):
+    for row in (1 + np.flatnonzero((states[1:] != states[:-1]).any(axis=1))).tolist():
         if row >= whole.history.window:
             obstacle = _obstacle(whole, usable, row) if quoted[row] else "the benchmark has no data"
             if obstacle is None:
@@ -164,7 +164,7 @@ def _require_size(setting: Setting) -> None:
 def doubts(setting: Setting) -> Iterator[Notice]:
     """What is legal, and may not be what the user meant."""
     history = setting.history
-    if (gappy := ~history.present[setting.first - history.window :].all(axis=0)).any():
+    if (gappy := np.asarray(~history.present[setting.first - history.window :].all(axis=0))).any():
         rule = "An asset sits out while its window has too few, and a missing return of one that is held counts as 0"
         yield Notice(code="missing_data", message=f"{setting.names(gappy)}: some returns are missing. {rule}")
     for strategy in setting.strategies:

@@ -1,8 +1,10 @@
 """Backtests and studies as CSV."""
 
+from collections.abc import Iterable
+
 from robust_frontier.spec.backtest import BacktestResult
 from robust_frontier.spec.study import EstimationErrorResult, SettingResult, SimulatedBacktestResult, StudyResult
-from robust_frontier.tables import to_csv
+from robust_frontier.tables import Cell, to_csv
 
 _BACKTEST_COLUMNS = ("strategy", "kind", "date", "wealth", "cost", "turnover")
 
@@ -10,7 +12,7 @@ _BACKTEST_COLUMNS = ("strategy", "kind", "date", "wealth", "cost", "turnover")
 def backtest_csv(result: BacktestResult) -> str:
     """A row for each strategy or baseline and each date, with a column for each asset's weight."""
     prefix = "weight: " if set(_BACKTEST_COLUMNS) & set(result.assets) else ""
-    rows = (
+    rows: Iterable[list[Cell]] = (
         [record.name, kind, date.isoformat(), wealth, cost, turnover, *weights]
         for kind, records in (("strategy", result.strategies), ("baseline", result.baselines))
         for record in records
@@ -30,7 +32,7 @@ def _curves_csv(result: EstimationErrorResult) -> str:
     curves = {"true": result.true}
     for name, investor in (("markowitz", result.markowitz), ("robust", result.robust)):
         curves |= {f"{name}_estimated": investor.estimated, f"{name}_actual": investor.actual}
-    rows = (
+    rows: Iterable[list[Cell]] = (
         [name, *figures]
         for name, curve in curves.items()
         for figures in zip(result.target_risks, curve.risks, curve.returns, curve.return_errors, strict=True)

@@ -9,7 +9,7 @@ from robust_frontier.errors import TooLargeError
 from robust_frontier.evidence.forecasts import Forecaster, Outlook
 from robust_frontier.evidence.strategy import Strategy, read_strategy
 from robust_frontier.intake import per_asset
-from robust_frontier.intake.dataset_market import DatasetLookup, _require_ewma
+from robust_frontier.intake.dataset_market import DatasetLookup, require_ewma
 from robust_frontier.intake.market import read_market
 from robust_frontier.intake.plausibility import lognormal_warnings
 from robust_frontier.intake.sizes import require_bounded_growth
@@ -38,7 +38,7 @@ class Truth:
     @classmethod
     def of(cls, study: Study, periods: int, datasets: DatasetLookup | None, warnings: list[Notice]) -> "Truth":
         """Check the market of a study whose histories are `periods` long. Raises `InputError`."""
-        _require_ewma(study.estimator, study.half_life, ())  # type: ignore[arg-type]
+        require_ewma(study.estimator, study.half_life, ())  # type: ignore[arg-type]
         market = read_market(FrontierRequest(market=study.market), datasets, warnings)
         if market.untradable:
             per_asset.refuse(("market", "untradable"), "a study has no benchmark, so leave such assets out")

@@ -100,7 +100,7 @@ class Walk:
         known = self.outlook(0).known
         terms = narrowed(self.strategy.terms, known)
         weights = np.zeros(len(known))
-        weights[known] = Limits(terms.mandate, terms.costs).admit(1.0 * terms.mandate.holdable[None])[0]
+        weights[known] = Limits(terms.mandate, terms.costs).admit(terms.mandate.holdable[None].astype(float))[0]
         return weights
 
 
@@ -114,14 +114,14 @@ def _follow(plan: Plan, terms: Terms, returns: Matrix, start: int, troubles: lis
     if terms.periods == 1 and terms.mandate.max_turnover is None:
         return np.broadcast_to(plan.solution.weights, returns.shape)
     policy = Policy(replace(terms, periods=max(terms.periods, len(returns))), plan.solution.rule)
-    weights = np.empty(returns.shape)
+    weights, limits = np.empty(returns.shape), Limits(terms.mandate, terms.costs)
     for step, trades in enumerate(policy.walk(1.0 + returns[None, :-1])):
         weights[step], exceeded = trades.weights[0], trades.exceeded[0]
         if not weights[step].any():
             weights[step] = weights[step - 1]
         elif step and terms.mandate.max_turnover is not None:
             # Cash that the policy releases stays invested here, and buying with it counts as turnover.
-            move = policy.limits.trade(drift(weights[step - 1], returns[step - 1])[None], weights[step][None])
+            move = limits.trade(drift(weights[step - 1], returns[step - 1])[None], weights[step][None])
             weights[step], exceeded = move.weights[0], move.exceeded[0]
         if exceeded:
             troubles.append((start + step, "mandate_out_of_reach", _EXCEEDED))
