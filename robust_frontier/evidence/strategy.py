@@ -17,7 +17,6 @@ from robust_frontier.model.costs import Costs
 from robust_frontier.model.problem import Problem, Terms
 from robust_frontier.spec.backtest import StrategySpec
 from robust_frontier.spec.base import Notice, field_path
-from robust_frontier.tree.size import variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +63,8 @@ class Strategy:
             return (0.02 if cones else 0.002) * (1 + terms.n_assets / 20 + (terms.n_assets / 80) ** 2)
         if spec.method.type != "tree" or spec.method.refinement is None:
             return PART_SECONDS
-        size = variables(terms.n_assets, spec.periods, spec.method.refinement)
-        return (0.03 + 0.1 * (size / 200) ** 2) * (1 if terms.costs.free else 3)
+        size = terms.n_assets * (terms.n_assets * (spec.method.refinement + 1)) ** min(spec.periods - 1, 10)
+        return (0.04 + 0.1 * (size / 125) ** 2) * (1 if terms.costs.free else 3)
 
 
 def read_strategy(
