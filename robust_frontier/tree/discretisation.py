@@ -46,7 +46,7 @@ class Discretisation:
 
     def _by_level(self, build: Callable[[int], T]) -> tuple[T, ...]:
         levels = self.problem.terms.periods - 1
-        return (build(0),) * levels if self._stationary else tuple(map(build, range(levels)))
+        return (build(0),) * levels if self._stationary and levels else tuple(map(build, range(levels)))
 
     def _measure(self, points: int, stream: int) -> TreeMoments:
         models, partitions = self._models, self.tree.partitions

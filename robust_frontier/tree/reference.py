@@ -13,7 +13,11 @@ from robust_frontier.model.returns import root
 from robust_frontier.tree.program import Goal, Program
 from robust_frontier.tree.scenarios import Holdings
 
-_SETTINGS = {"CLARABEL": {}, "SCS": {"eps": 1e-8, "max_iters": 100_000}}
+# With its default regularisation of 1e-8, Clarabel stalls on the dense cones of degenerate markets.
+_SETTINGS: dict[str, dict[str, float]] = {
+    "CLARABEL": {"static_regularization_constant": 1e-7},
+    "SCS": {"eps": 1e-8, "max_iters": 100_000},
+}
 
 
 def solve(program: Program, goal: Goal, selling: Mask | None = None, solver: str = "CLARABEL") -> Holdings:
@@ -26,10 +30,12 @@ def solve(program: Program, goal: Goal, selling: Mask | None = None, solver: str
         constraints.append((mean - program.hurdle) / program.return_unit >= worst_return)
         constraints.append(cp.norm(deviations / program.risk_unit) <= risk)
     if goal.least_return is not None:
-        constraints.append(worst_return == goal.least_return / program.return_unit)
+        constraints.append(worst_return >= goal.least_return / program.return_unit)
     if goal.most_risk is not None:
-        constraints.append(risk == goal.most_risk / program.risk_unit)
-    problem = cp.Problem(cp.Minimize(goal.risk_weight * risk**2 - goal.return_weight * worst_return), constraints)
+        constraints.append(risk <= goal.most_risk / program.risk_unit)
+    # With no weight on return, the least risk is the least variance, and a linear objective solves more exactly.
+    objective = goal.risk_weight * risk**2 - goal.return_weight * worst_return if goal.return_weight else risk
+    problem = cp.Problem(cp.Minimize(objective), constraints)
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             problem.solve(solver=solver, **_SETTINGS[solver])
@@ -84,6 +90,13 @@ def _figures(program: Program, model: int, active: cp.Expression) -> tuple[cp.Ex
     moments = program.moments
     second_moment = reduce(np.kron, [level[model] for level in moments.levels], np.ones((1, 1)))
     probabilities, expected = second_moment.sum(axis=1), active @ moments.growth[model]
-    last_period = root(second_moment).T @ active @ root(moments.covariances[model])
-    earlier_periods = root(second_moment - np.outer(probabilities, probabilities)).T @ expected
+    last_period = _factor(second_moment).T @ active @ _factor(moments.covariances[model])
+    earlier_periods = _factor(second_moment - np.outer(probabilities, probabilities)).T @ expected
     return probabilities @ expected, cp.hstack([cp.vec(last_period, order="C"), earlier_periods])
+
+
+def _factor(matrix: Matrix) -> Matrix:
+    """A root without the columns that are only round-off, which stall conic solvers."""
+    factor = root(matrix)
+    lengths = np.linalg.norm(factor, axis=0)
+    return factor[:, : max(1, int((lengths > 1e-7 * lengths[0]).sum()))]

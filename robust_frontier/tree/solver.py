@@ -75,8 +75,10 @@ class TreeSolver:
 
     def at_risk(self, target: float) -> Solution:
         if self._objective == "exact":
-            return self._best(Goal(return_weight=1.0, most_risk=target), lambda baseline: for_risk(baseline, target))
-        # A risk target is on the true risk, which the paper's program does not see: search along its frontier.
+            with suppress(SolverError):
+                return self._best(Goal(return_weight=1.0, most_risk=target), lambda plans: for_risk(plans, target))
+        # Search along the frontier: the paper's program does not see the true risk, which the target is on, and a
+        # target just above the least risk leaves a solver almost no room.
         low, high = self._lowest.figures.worst_case_return, self._highest.figures.worst_case_return
         precision = 1e-8 * (high - low)
         root = brentq(lambda value: for_return(self, value).figures.worst_case_risk - target, low, high, xtol=precision)

@@ -1,0 +1,99 @@
+"""What Theorem 5.4 promises, the reference figures, and the limits on size."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from robust_frontier import TooLargeError, solve
+from robust_frontier.intake.prepare import prepare
+from robust_frontier.tree import reference
+from robust_frontier.tree.optimiser import Optimiser
+from robust_frontier.tree.program import Goal
+from tests.public_data import example
+from tests.tree.trees import COSTS, discretise, random_request
+
+
+def point_at(request, target, **method):
+    changes = {"frontier": {"target_returns": [target]}} | ({"method": {"type": "tree", **method}} if method else {})
+    return solve(request | changes).result.points[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "most", "fixed_mix"),
+    [("paper", 0.01046, 0.0832, 0.08339), ("pension", 0.15667, 0.1465, 0.15521)],
+)
+def test_the_default_settings_reach_the_reference_risk(name, target, most, fixed_mix):
+    point = point_at(example(name), target)
+    assert point.worst_case_return == pytest.approx(target, abs=1e-7)
+    assert point.worst_case_risk <= min(most, point.risk_bound)
+    assert point.fixed_mix.worst_case_risk == pytest.approx(fixed_mix, rel=1e-3)
+
+
+@pytest.mark.parametrize("changes", [{}, {"costs": COSTS, "holdings": [1, 1]}, {"benchmark": [0.8, 0.2]}])
+def test_the_bound_tightens_toward_the_true_risk(changes):
+    request = random_request(11, n_assets=2, periods=2, **changes)
+    ends = solve(request | {"frontier": {"points": 2}}).result.range
+    target = 0.3 * ends.min_return + 0.7 * ends.max_return
+    points = [point_at(request, target, objective="bound", refinement=steps) for steps in (0, 1, 4, 12, 50)]
+    assert all(finer.risk_bound < coarser.risk_bound for coarser, finer in pairwise(points))
+    assert all(point.worst_case_risk <= point.risk_bound for point in points)
+    assert points[0].risk_bound > 1.5 * points[0].worst_case_risk
+    assert points[-1].risk_bound < 1.02 * points[-1].worst_case_risk
+
+
+def test_the_exact_optimum_lies_below_the_papers_policy_and_falls_with_refinement():
+    request, risks = example("pension"), []
+    for steps in (0, 1):
+        exact, paper = (point_at(request, 0.15667, objective=name, refinement=steps) for name in ("exact", "bound"))
+        assert exact.worst_case_risk < paper.worst_case_risk < paper.risk_bound < exact.risk_bound
+        risks.append(exact.worst_case_risk)
+    assert risks[1] < risks[0]
+
+
+@pytest.mark.parametrize("changes", [{}, {"costs": COSTS, "holdings": [1, 2, 0]}, {"benchmark": [0.5, 0.5, 0]}])
+def test_a_tree_with_one_period_is_p3(changes):
+    request = random_request(12, periods=1, frontier={"points": 4}, **changes)
+    program = discretise(request, refinement=0).exact_program
+    for point in solve(request).result.points[1:-1]:
+        holdings = reference.solve(program, Goal(1.0, least_return=point.worst_case_return))
+        assert Optimiser(program).judge(holdings, "").worst_risk == pytest.approx(point.worst_case_risk, rel=1e-5)
+        assert point.risk_bound == point.worst_case_risk
+
+
+def test_the_policy_at_a_vertex_is_that_nodes_decision():
+    policy = solve(random_request(13, frontier={"points": 3})).policy(1)
+    first, second = (partition.vertices for partition in policy.rule.tree.partitions)
+    trades = policy.evaluate([first[2] - 1, second[5] - 1])
+    assert not trades.outside_support
+    assert list(trades.holdings_after.values()) == pytest.approx(policy.rule.holdings[2][2 * len(second) + 5])
+
+
+def test_moments_that_differ_by_period_are_used_in_their_period():
+    market = {
+        "assets": ["A", "B"],
+        "mean": [[0.05, 0.0], [0.0, 0.04], [0.03, 0.0]],
+        "covariance": np.diag([0.01, 0.02]).tolist(),
+    }
+    frontier = solve({"market": market, "periods": 3, "method": {"type": "tree"}, "frontier": {"points": 2}})
+    assert frontier.result.range.max_return == pytest.approx(1.05 * 1.04 * 1.03 - 1, abs=1e-7)
+    assert frontier.policy(1).evaluate([[0.01, 0.02]]).weights["B"] == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"method": {"type": "tree", "refinement": 9}}, "Refinement 4 would fit"),
+        ({"method": {"type": "tree"}, "periods": 7}, "5 assets with periods 4, or 2 assets over 7 periods"),
+        ({"method": {"type": "tree"}, "periods": 120}, "about 1e"),
+    ],
+)
+def test_a_tree_past_the_limit_says_what_would_fit(changes, words):
+    with pytest.raises(TooLargeError, match=words):
+        prepare(example("paper", **changes))
+
+
+def test_a_budget_family_too_large_to_list_is_refused_by_name():
+    request = random_request(1, n_assets=8, periods=2, ambiguity={"type": "budget", "budget": 8, "diameter": 0.1})
+    with pytest.raises(TooLargeError, match="budget family has 6,561"):
+        prepare(request)
