@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from robust_frontier.data.files.encodings import as_utf8
 from robust_frontier.data.files.grid import BLANKS, Cells, text_array
-from robust_frontier.data.files.numbers import NumberReader, decimal_mark
+from robust_frontier.data.files.numbers import NumberReader, decimal_mark, is_number
 from robust_frontier.data.files.source import Allowance, Source, quoted
 from robust_frontier.data.files.workbooks import read_sheets
 from robust_frontier.errors import InputError
@@ -28,6 +28,7 @@ _HEADERS = {
 }
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_LINES = 50
+_MINUS = re.compile(r"(?<![eE])[-\u2212\u2013]|[()]")
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,12 @@ def read_positions(path: Path, assets: Sequence[str], options: ReadOptions) -> P
     """Raises `InputError`. No row that holds anything is passed over: it would change every order."""
     source = Source(str(path), options, alone=True, allowance=Allowance())
     table = _table(source, path.read_bytes())
+    if not table.rows:
+        source.refuse("it lists no positions; to start from money alone, give --cash in its place")
     shares, lot_sizes = _numbers(source, table)
-    known = {_key(spelling): name for name in assets for spelling in (name, as_text(name))}
-    if len(set(map(_key, assets))) < len(assets):
-        known = {}
+    # Case and spacing do not count, unless they are all that tells two assets apart.
+    distinct = len(set(map(_key, assets))) == len(assets)
+    known = {_key(spelling): name for name in assets for spelling in (name, as_text(name))} if distinct else {}
     lines: dict[str | None, int] = {}
     for line, text in table.cells("asset").items():
         name = text if text in assets else known.get(_key(text))
@@ -83,19 +86,23 @@ def _key(name: str) -> str:
 
 
 def _table(source: Source, data: bytes) -> _Table:
-    if data.startswith(b"PK\x03\x04"):
-        sheets = (grid for _, grid, _ in read_sheets(source, data))
-        readings = (({int(line): grid.row(row) for row, line in enumerate(grid.lines)}, None) for grid in sheets)
-    else:
-        text = as_utf8(source, data).decode()
-        readings = ((_text_rows(text, separator), separator) for separator in _SEPARATORS)  # type: ignore[misc]
-    for rows, separator in readings:
+    for rows, separator in _readings(source, data):
         for line in list(rows)[:_MOST_TITLE_LINES]:
             if columns := _columns(rows[line]):
                 below = {number: row for number, row in rows.items() if number > line and any(row)}
                 _require_even(source, below, max(index for index, title in enumerate(rows[line]) if title) + 1)
                 return _Table(columns, below, separator)
     return source.refuse("no line names the columns 'asset' and 'shares'; start the file with asset,shares")
+
+
+def _readings(source: Source, data: bytes) -> Iterator[tuple[dict[int, list[str]], str | None]]:
+    """The rows by line: of each sheet of a workbook, or of a text under each separator."""
+    if data.startswith(b"PK\x03\x04"):
+        for _, grid, _ in read_sheets(source, data):
+            yield {int(line): grid.row(row) for row, line in enumerate(grid.lines)}, None
+    else:
+        text = as_utf8(source, data).decode()
+        yield from ((_text_rows(text, separator), separator) for separator in _SEPARATORS)
 
 
 def _text_rows(text: str, separator: str) -> dict[int, list[str]]:
@@ -124,25 +131,23 @@ def _require_even(source: Source, rows: dict[int, list[str]], width: int) -> Non
 def _numbers(source: Source, table: _Table) -> list[dict[int, float]]:
     """The shares and the lot sizes, by line, where the cell is not empty."""
     columns = [{line: text for line, text in table.cells(name).items() if text} for name in ("shares", "lot_size")]
-    # The reader of price files takes -999 for a missing value, so the sign is set aside.
-    unsigned = [[re.sub(r"^-(?=[\d.,]+$)", "", text) for text in column.values()] for column in columns]
-    cells = [Cells(text_array(texts), np.array([_is_typed(text, table) for text in texts], bool)) for texts in unsigned]
+    sizes = [_unsigned(list(column.values()), in_workbook=table.separator is None) for column in columns]
     try:
-        reader = NumberReader(source, decimal_mark(source, cells, (), table.separator))
+        reader = NumberReader(source, decimal_mark(source, sizes, (), table.separator))
     except InputError as error:
         raise InputError(f"{str(error).rpartition(';')[0]}; set --positions-decimal to point or comma") from None
-    found = []
-    for column, texts, parsed in zip(columns, unsigned, map(reader.read, cells), strict=True):
-        numbers = {}
-        for (line, text), digits, value, percent in zip(
-            column.items(), texts, parsed.values, parsed.percent, strict=True
-        ):
-            if percent or np.isnan(value):
+    found: list[dict[int, float]] = []
+    for column, parsed in zip(columns, map(reader.read, sizes), strict=True):
+        found.append({})
+        for (line, text), size, percent in zip(column.items(), parsed.values.tolist(), parsed.percent, strict=True):
+            if percent or np.isnan(size) or not is_number(text):
                 source.refuse(f"line {line}: {quoted(text)} is not a number of shares")
-            numbers[line] = float(value if digits == text else -value)
-        found.append(numbers)
+            found[-1][line] = -size if _MINUS.search(text) else size
     return found
 
 
-def _is_typed(text: str, table: _Table) -> bool:
-    return table.separator is None and re.fullmatch(r"\d+(\.\d+)?(e[+-]?\d+)?", text) is not None
+def _unsigned(texts: list[str], in_workbook: bool) -> Cells:
+    """The reader of price files takes -999 for a missing value, so it is not shown the signs."""
+    sizes = [_MINUS.sub("", text).strip() for text in texts]
+    typed = [in_workbook and re.fullmatch(r"\d+(\.\d+)?(e[+-]?\d+)?", size) is not None for size in sizes]
+    return Cells(text_array(sizes), np.array(typed, dtype=bool))

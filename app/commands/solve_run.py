@@ -51,7 +51,7 @@ def _here(request: dict[str, Any], prices: list[Path], flags: argparse.Namespace
 
         dataset = read_files(prices, **read_options(flags))
         say("note", () if flags.quiet else dataset.notes)
-    spec = _checked(with_flags(request, flags, dataset and dataset.summary()), flags)
+    spec = _checked(with_flags(request, flags, dataset.summary() if dataset else None), flags)
     if dataset is None and hasattr(spec.market, "dataset"):
         raise InputError("the request names a data set: give its price files too, or the --url of its service")
     with progress_bar(flags.quiet) as progress:

@@ -1,7 +1,6 @@
 """Turning a rule's decision into one date's self-financing trades."""
 
-from dataclasses import dataclass, fields
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from robust_frontier.policy.limits import Limits
 _DUST = 1e-13
 
 
-@dataclass(frozen=True, eq=False)
-class Rebalancing:
+class Rebalancing(NamedTuple):
     """One date's trades on many paths, per unit of initial wealth. Matrices are (paths, n_assets).
 
     `outside` marks paths beyond the rule's support, and `exceeded` those on which the turnover limit gave way.
@@ -28,9 +26,9 @@ class Rebalancing:
     outside: Mask
     exceeded: Mask
 
-    def repeated(self, paths: int) -> Self:
+    def repeated(self, paths: int) -> "Rebalancing":
         """The trades of a single path, on `paths` paths."""
-        return type(self)(*(np.repeat(getattr(self, field.name), paths, axis=0) for field in fields(self)))
+        return self._make(np.repeat(values, paths, axis=0) for values in self)
 
 
 def rebalance(state: State, decision: Decision, limits: Limits, anchor: Vector | None) -> Rebalancing:
@@ -60,6 +58,6 @@ def _holdings(state: State, weights: Matrix, invested: Vector) -> Matrix:
     """`weights` of the `invested` wealth, with no trades made for round-off."""
     after = weights * invested[:, None]
     unchanged = np.abs(after - state.holdings) <= _DUST * state.wealth[:, None]
-    if unchanged.any():
+    if np.count_nonzero(unchanged):
         np.copyto(after, state.holdings, where=unchanged & (weights != 0))
     return after

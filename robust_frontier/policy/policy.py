@@ -130,7 +130,7 @@ class Policy:
         """Where the rule's own arithmetic overflows, the first date's weights stand in."""
         with np.errstate(all="ignore"):
             decision = self.rule.decide(state)
-        sound = np.isfinite(decision.weights).all(axis=1)
+        sound = np.asarray(np.isfinite(decision.weights).all(axis=1))
         weights = np.where(sound[:, None], decision.weights, self._first.weights)
         return Decision(weights, decision.invested, ~sound if decision.outside is None else decision.outside | ~sound)
 

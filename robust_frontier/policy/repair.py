@@ -1,7 +1,7 @@
 """Bringing weights back within their limits with little turnover, on many paths at once.
 
-Only trades toward a `guide` that keeps the limits are made, and no more of them than the limits force. With bounds
-and disjoint groups that is the least turnover. `least_turnover` is a lower bound that tells where it is.
+No more is traded than the limits force, and where there is a choice, toward a `guide` that keeps them. With bounds
+and disjoint groups that is the least turnover, and mostly with others too: `least_turnover` tells where it is.
 """
 
 import numpy as np
@@ -15,11 +15,33 @@ _ROUND_OFF = 1e-14
 def repair(mandate: Mandate, start: Matrix, guide: Matrix) -> Matrix:
     """Weights (paths, n_assets) near `start`, which need not sum to 1. With overlapping groups it may fail: check."""
     weights = np.clip(start, mandate.lower, mandate.upper)
-    for row, bound in zip(*mandate.group_rows, strict=True):
-        excess = weights @ row - bound
-        if (excess > 0).any():
-            weights -= row * _spread(excess, np.maximum((weights - guide) * row, 0.0))
+    for side in (1.0, -1.0) if mandate.groups else ():
+        _relieve_groups(mandate, weights, guide, side)
     return _balanced(mandate, weights, guide)
+
+
+def _relieve_groups(mandate: Mandate, weights: Matrix, guide: Matrix, side: float) -> None:
+    """Sell (`side` 1) until no group is above its limit, or buy (-1) until none is below, in place.
+
+    Each round trades the assets that relieve the most groups, and of those the ones on the way to `guide`.
+    """
+    rows, bounds = mandate.group_rows
+    helped, harmed = np.maximum(side * rows, 0.0), np.maximum(-side * rows, 0.0)
+    end, own, paths = mandate.lower if side > 0 else mandate.upper, helped.any(axis=1), np.arange(len(weights))
+    for _ in range(3 * len(bounds)):
+        excess = weights[paths] @ rows.T - bounds
+        broken = (excess > _ROUND_OFF) & own
+        if not (unsettled := broken.any(axis=1)).any():
+            return
+        paths, excess, broken = paths[unsettled], excess[unsettled], broken[unsettled]
+        near, far = side * (weights[paths] - guide[paths]), side * (weights[paths] - end)
+        relief, harm = (1.0 * broken) @ helped, (1.0 * (excess > -_ROUND_OFF)) @ harmed
+        useful = (relief > 0) & (far > _ROUND_OFF)
+        merit = np.where(useful, 2 * (relief - harm) + (near > _ROUND_OFF), -np.inf)
+        room = np.where(near > _ROUND_OFF, near, far) * (useful & (merit == merit.max(axis=1, keepdims=True)))
+        fall = room @ helped.T
+        share = np.divide(excess, fall, out=np.ones_like(fall), where=broken & (fall > excess))
+        weights[paths] -= side * share.min(axis=1, keepdims=True) * room
 
 
 def _spread(amount: Vector, room: Matrix) -> Matrix:
@@ -64,8 +86,10 @@ def least_turnover(mandate: Mandate, start: Matrix) -> Vector:
 
 def _forced(excess: Matrix, rows: Matrix) -> Vector:
     """The trading that groups past their limit by `excess` (paths, groups) force: it adds up over disjoint groups."""
-    overlaps = rows @ rows.T > 0
-    counted = np.zeros(excess.shape, dtype=bool)
-    for group in range(len(rows)):
-        counted[:, group] = (excess[:, group] > 0) & ~counted[:, overlaps[group]].any(axis=1)
-    return np.maximum((excess * counted).sum(axis=1), excess.max(axis=1, initial=0.0))
+    overlaps, forced = rows @ rows.T > 0, excess.max(axis=1, initial=0.0)
+    for order in (range(len(rows)), reversed(range(len(rows)))):
+        counted = np.zeros(excess.shape, dtype=bool)
+        for group in order:
+            counted[:, group] = (excess[:, group] > 0) & ~counted[:, overlaps[group]].any(axis=1)
+        forced = np.maximum(forced, (excess * counted).sum(axis=1))
+    return np.asarray(forced)

@@ -44,11 +44,11 @@ def _program(mandate: Mandate, costs: Costs) -> tuple[highspy.HighsLp, sparse.cs
     groups, bounds = mandate.group_rows
     identity, nothing = sparse.eye_array(n, format="csr"), np.zeros((1, n))
     blocks = [nothing, np.ones((1, n)), identity, -identity, groups]
-    on_wealth = [[0.0, -1.0], -mandate.upper, mandate.lower, -bounds]
+    on_wealth = [np.array([0.0, -1.0]), -mandate.upper, mandate.lower, -bounds]
     on_shorts = sparse.csr_array((2 + 2 * n + len(bounds), n))
     if mandate.max_leverage is not None:
         blocks += [-identity, nothing]
-        on_wealth += [np.zeros(n), [1.0 - mandate.max_leverage]]
+        on_wealth += [np.zeros(n), np.array([1.0 - mandate.max_leverage])]
         on_shorts = sparse.vstack([on_shorts, -identity, sparse.csr_array(np.full((1, n), 2.0))])
     exposure = sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
     budget = sparse.csr_array(([1.0], ([0], [0])), shape=(exposure.shape[0], 1))

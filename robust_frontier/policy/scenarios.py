@@ -12,7 +12,7 @@ from robust_frontier.model.problem import Problem
 from robust_frontier.model.returns import NOMINAL, ReturnModel
 from robust_frontier.policy.policy import Policy
 from robust_frontier.spec.base import Notice
-from robust_frontier.spec.policy import GivenModel
+from robust_frontier.spec.policy import About, GivenModel
 
 _SIGNS = {"-": -1.0, "0": 0.0, "+": 1.0}
 
@@ -77,8 +77,8 @@ def _worst_members(policy: Policy, family: BudgetFamily) -> list[ReturnModel]:
 def _worst_of_set(policy: Policy, nominal: ReturnModel, ambiguity: Box | Ellipsoid | Wasserstein) -> list[ReturnModel]:
     """The models at which one period's worst return and worst risk are reached, under the names that the point has."""
     (active,) = _active_holdings(policy, nominal)
-    about, covariance = policy.about, nominal.covariances[0]
-    lowest = _own_name(about and about.worst_return_model, "worst return")
+    about, covariance = policy.about or About(), nominal.covariances[0]
+    lowest = _own_name(about.worst_return_model, "worst return")
     length, risk = float(np.linalg.norm(active)), float(np.sqrt(max(active @ covariance @ active, 0.0)))
     if isinstance(ambiguity, Box):
         return [nominal.shifted(lowest, -np.sign(active)[None] * ambiguity.half_widths)]
@@ -88,7 +88,7 @@ def _worst_of_set(policy: Policy, nominal: ReturnModel, ambiguity: Box | Ellipso
     direction = ambiguity.radius * active / (length or 1.0)
     cross = np.outer(direction, covariance @ active / (risk or 1.0))
     stretched = covariance + cross + cross.T + np.outer(direction, direction)
-    riskiest = _own_name(about and about.worst_risk_model, "worst risk", taken=lowest)
+    riskiest = _own_name(about.worst_risk_model, "worst risk", taken=lowest)
     return [nominal.shifted(lowest, -direction[None]), replace(nominal, name=riskiest, covariances=stretched[None])]
 
 

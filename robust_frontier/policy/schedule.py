@@ -71,7 +71,7 @@ class Quotes:
         columns = [position[name] for name in assets]
         known = ~np.isnan(table[:, columns]) & (self.dataset.dates <= np.datetime64(day))[:, None]
         if not known.any(axis=0).all():
-            raise InputError(f"the price file has no price of '{assets[known.any(axis=0).argmin()]}' up to {day}")
+            raise InputError(f"the price file has no price of '{assets[int(known.any(axis=0).argmin())]}' up to {day}")
         rows = len(known) - 1 - known[::-1].argmax(axis=0)
         self._require_recent(day, assets, self.dataset.dates[rows])
         return np.asarray(table[rows, columns])

@@ -1,0 +1,56 @@
+"""The pages' own commands and code, run as they stand."""
+
+import csv
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.public_data import ROOT
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def test_from_prices_to_a_monthly_job(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    environment = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}", "HOME": str(tmp_path)}
+
+    def shell(script):
+        return subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+
+    assert blocks("rebalancing.md", "bash") == [(ROOT / "examples/monthly.sh").read_text()]
+    assert blocks("rebalancing.md", "csv") == [(ROOT / "examples/positions.csv").read_text()]
+    done = shell("".join(blocks("rebalancing.md", "sh")))
+    assert done.returncode == 0, done.stderr
+    for shown in blocks("rebalancing.md", "text"):
+        assert shown.splitlines()[0] in done.stdout
+    orders = list(csv.DictReader((tmp_path / "fund/orders/2026-02-01.csv").read_text().splitlines()))
+    paid = sum(float(one["value"]) * (1 if one["side"] == "buy" else -1) + float(one["cost"]) for one in orders)
+    assert 4700 < paid <= 5000
+
+    # The line that cron runs. Today the example's three months are long over.
+    command = blocks("rebalancing.md", "crontab")[0].splitlines()[-1].split(maxsplit=5)[5]
+    ended = shell(command.replace("/srv", str(tmp_path)))
+    assert (ended.returncode, ended.stdout) == (4, "")
+    assert "ended on 2026-03-31" in ended.stderr
+
+
+def test_the_python_page(tmp_path, service, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("RF_URL", service.url)
+    names = {}
+    exec("".join(blocks("python.md", "python")), names)
+    assert names["job"].id == names["frontier"].id
+    assert names["uploaded"].id == names["dataset"].id
+
+
+def test_the_bodies_on_the_policy_page(service):
+    request = (ROOT / "examples/pension.json").read_text().replace('"points": 20', '"points": 5')
+    job = service.ended(service.http.post("/v1/frontiers", content=request).headers["Location"])
+    policy = f"/v1/policies/{job['result']['points'][2]['policy_id']}"
+    for route, body in zip(("evaluate", "orders"), blocks("policies.md", "json"), strict=True):
+        assert service.http.post(f"{policy}/{route}", content=body).json()["step"] == 1
