@@ -45,11 +45,12 @@ class Backend:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        listener = asyncio.create_task(self.events.run())
+        tasks = [asyncio.create_task(self.events.run()), asyncio.create_task(self.helpers.warm_up())]
         try:
             yield
         finally:
-            listener.cancel()
+            for task in tasks:
+                task.cancel()
             self.helpers.close()
             self._threads.shutdown(wait=False, cancel_futures=True)
 

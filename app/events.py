@@ -80,7 +80,8 @@ class Events:
             elif message["type"] == "subscribe":
                 self._set_connected(True)
             elif message["type"] == "message":
-                self._dispatch(*message["data"].decode().split())
+                job, _, status = message["data"].decode(errors="replace").rpartition(" ")
+                self._dispatch(job, status)
 
     def _dispatch(self, job: str, status: str) -> None:
         if status == "deleted":

@@ -7,6 +7,7 @@ import signal
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from importlib import import_module
 from typing import Any, TypeVar
 
 from app.settings import Settings
@@ -19,6 +20,13 @@ from worker.store import connect
 MAX_BACKLOG = 256
 MAX_SECONDS = 600
 
+_SLOW_MODULES = (
+    "app.routers.datasets",
+    "app.routers.policies",
+    "robust_frontier.data.reading",
+    "robust_frontier.policy.simulation",
+)
+
 T = TypeVar("T")
 
 # Set in each helper process.
@@ -26,7 +34,7 @@ _ledger: Ledger
 
 
 class Helpers:
-    """Processes start on first use, and again if one of them dies."""
+    """Processes start when needed, and again if one of them dies."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -50,6 +58,11 @@ class Helpers:
         finally:
             self.backlog -= 1
 
+    async def warm_up(self) -> None:
+        """Start some now, so that the first upload does not wait for imports."""
+        count = min(self._settings.warm_helpers, self._settings.helpers)
+        await asyncio.gather(*(self.run(_load_modules) for _ in range(count)), return_exceptions=True)
+
     def close(self) -> None:
         for process in multiprocessing.active_children():
             process.kill()
@@ -68,6 +81,11 @@ def _set_up(settings: Settings, parent: int) -> None:
     logs.configure(settings.log_level, "helper")
     signal.signal(signal.SIGALRM, _give_up)
     _ledger = Ledger(connect(settings))
+
+
+def _load_modules(_: Ledger) -> None:
+    for module in _SLOW_MODULES:
+        import_module(module)
 
 
 def _give_up(*_: object) -> None:

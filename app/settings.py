@@ -49,6 +49,8 @@ class Settings(WorkerSettings):
     """Largest request body."""
     helpers: int = Field(2, ge=1, le=64)
     """Processes that each API process keeps for large bodies, batches, simulations, orders and uploads."""
+    warm_helpers: int = Field(1, ge=0, le=64)
+    """How many of those start with the API. The others start when needed."""
     cache_mb: int = Field(256, ge=0)
     """Memory for policies and finished jobs in each API process."""
 

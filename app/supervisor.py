@@ -9,7 +9,7 @@ from pathlib import Path
 
 from app.settings import Settings, is_loopback
 from worker import logs
-from worker.embedded import StartupError, check_outside_store, embedded_store
+from worker.embedded import DiskGuard, StartupError, check_outside_store, embedded_store
 from worker.processes import SUPERVISOR_VARIABLE, Child, StopSignal, stop_children, supervise
 
 
@@ -32,7 +32,7 @@ def serve(settings: Settings) -> None:
             children.append(Child("workers", partial(_become_python, "app.cli", *workers)))
         stack.callback(stop_children, children)
         _greet(settings, listener)
-        supervise([*stores, *children], stop)
+        supervise([*stores, *children], stop, DiskGuard(settings).run if stores else None)
     logs.info("stopped")
 
 
@@ -66,4 +66,6 @@ def _become_python(module: str, *arguments: str) -> None:
     if Path(home, "pyproject.toml").exists():
         # A checkout, which need not be installed.
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, (home, os.environ.get("PYTHONPATH"))))
-    os.execve(sys.executable, [sys.executable, "-P", "-m", module, *arguments], environment)
+    # After a kill, multiprocessing reports in plain text the locks that it has cleaned up.
+    quiet = "-Wignore:resource_tracker"
+    os.execve(sys.executable, [sys.executable, "-P", quiet, "-m", module, *arguments], environment)

@@ -5,7 +5,6 @@ Load comes from wrk (`apt-get install wrk`). Each rate is the median of three ru
 
 import itertools
 import json
-import os
 import shutil
 import socket
 import subprocess
@@ -23,6 +22,7 @@ import numpy as np
 import psutil
 from rq import Queue
 
+from app.settings import Settings
 from benchmarks.harness import duration, figure, print_table
 from tests.public_data import example
 from tests.service.running import ROOT, Service, eventually
@@ -40,8 +40,8 @@ end
 
 
 def run():
-    defaults = {"workers": WORKERS, "worker_nice": WorkerSettings.model_fields["worker_nice"].default}
-    with tempfile.TemporaryDirectory() as folder, Service(folder, **defaults) as service:
+    defaults = {name: Settings.model_fields[name].default for name in ("worker_nice", "warm_helpers")}
+    with tempfile.TemporaryDirectory() as folder, Service(folder, workers=WORKERS, **defaults) as service:
         header = ("Request", "Optimal points", "POST to result", "Largest worker process, MB")
         print_table("The examples through HTTP", header, _examples(service))
         header = ("Work", "Ours", "Peer", "Ratio", "Goal")
@@ -180,7 +180,7 @@ def _answers(url):
 
 @contextmanager
 def _process(*arguments):
-    with subprocess.Popen([sys.executable, *arguments], cwd=ROOT, env=os.environ) as process:
+    with subprocess.Popen([sys.executable, *arguments], cwd=ROOT) as process:
         try:
             yield
         finally:

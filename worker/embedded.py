@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,8 +11,9 @@ from pathlib import Path
 
 from redis import RedisError
 
+from worker import logs
 from worker.processes import Child, StopSignal, stop_children
-from worker.settings import WorkerSettings
+from worker.settings import MEGABYTE, WorkerSettings
 from worker.store import OUTAGES, connect, socket_path
 
 _LOCK_WAIT = 2.0
@@ -104,6 +106,27 @@ def is_running(settings: WorkerSettings) -> bool:
     with suppress(*OUTAGES), connect(settings) as client:
         return bool(client.ping())
     return False
+
+
+class DiskGuard:
+    """Declares the store full while its disk nearly is. A write that failed on disk would stop the store."""
+
+    def __init__(self, settings: WorkerSettings, reserve: int = 64 * MEGABYTE) -> None:
+        self._settings, self.reserve = settings, reserve
+        self._client = connect(settings, timeout=1)
+        self._low, self._due = False, 0.0
+
+    def run(self) -> None:
+        if time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + 1
+        with suppress(RedisError, OSError):
+            low = shutil.disk_usage(self._settings.data_dir).free < self.reserve
+            if low or self._low:
+                self._client.config_set("maxmemory", 1 if low else self._settings.store_memory_mb * MEGABYTE)
+            if low and not self._low:
+                logs.warning("the disk is nearly full, so the store takes nothing new")
+            self._low = low
 
 
 def check_outside_store(settings: WorkerSettings) -> list[str]:

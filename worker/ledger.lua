@@ -119,11 +119,12 @@ function ops.cancel(job)
 end
 
 function ops.delete(job)
+  if call('DEL', 'rf:job:' .. job) == 0 then return false end
   clear_work(job)
   call('ZREM', 'rf:jobs:' .. kind_of(job), id_of(job))
   call('ZREM', 'rf:ended', job)
   announce(job, 'deleted')
-  return call('DEL', 'rf:job:' .. job)
+  return true
 end
 
 function ops.claim(job, step, lease, lease_ms)
@@ -226,7 +227,10 @@ end
 
 function ops.expire(age_ms)
   local old = call('ZRANGEBYSCORE', 'rf:ended', 0, now() - age_ms, 'LIMIT', 0, 100)
-  for _, job in ipairs(old) do ops.delete(job) end
+  for _, job in ipairs(old) do
+    ops.delete(job)
+    call('ZREM', 'rf:ended', job)
+  end
   return old
 end
 

@@ -125,12 +125,13 @@ class StopSignal:
         self.received = True
 
 
-def supervise(children: Sequence[Child], stop: StopSignal, upkeep: Callable[[], None] = lambda: None) -> None:
+def supervise(children: Sequence[Child], stop: StopSignal, upkeep: Callable[[], None] | None) -> None:
     """Keep `children` running until told to stop. The caller then stops them."""
     while not stop.received:
         for child in children:
             child.keep_alive()
-        upkeep()
+        if upkeep is not None:
+            upkeep()
         time.sleep(0.1)
 
 

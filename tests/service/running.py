@@ -47,7 +47,8 @@ class Service:
     def __init__(self, folder, command=(*COMMAND, "serve"), cwd=ROOT, **settings):
         self.folder, self.command, self.cwd = Path(folder), command, cwd
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.settings = {"port": 0, "workers": 1, "worker_nice": 0, "data_dir": self.folder / "data"} | settings
+        self.settings = {"port": 0, "workers": 1, "worker_nice": 0, "warm_helpers": 0}
+        self.settings |= {"data_dir": self.folder / "data", **settings}
         self.log_path = self.folder / "service.log"
 
     def __enter__(self):

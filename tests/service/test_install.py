@@ -45,7 +45,7 @@ def test_serve_solves_the_example_beside_a_users_own_app_and_worker(tmp_path, pa
     (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     for name in ("app", "worker"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module was imported')")
-    with Service(tmp_path, (home / "bin/robust-frontier", "serve"), cwd=tmp_path) as service:
+    with Service(tmp_path, (home / "bin/robust-frontier", "serve"), cwd=tmp_path, warm_helpers=1) as service:
         points = service.run(example("paper"))["result"]["points"]
         assert [point["status"] for point in points] == ["optimal"] * 20
         assert service.http.post(f"/v1/policies/{points[5]['policy_id']}/simulate", json={"paths": 10}).is_success

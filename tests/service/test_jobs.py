@@ -153,6 +153,14 @@ def test_what_does_not_exist_is_a_404_problem(service, path):
     assert_problem(service.http.get(path), 404, "not_found")
 
 
+def test_an_odd_id_touches_no_other_job(service):
+    job = service.run(samples.quick())
+    for odd in (f"x:{job['id']}", "a b c", "x:"):
+        assert_problem(service.http.delete(f"/v1/frontiers/{odd}"), 404, "not_found")
+        assert_problem(service.http.post(f"/v1/frontiers/{odd}/cancel"), 404, "not_found")
+    assert service.http.get("/v1/frontiers").json()["items"][0]["id"] == job["id"]
+
+
 def test_logs_tie_a_request_to_its_job(service):
     answer = service.http.post("/v1/frontiers", json=samples.quick(), headers={"X-Request-ID": "night-run-7"})
     assert answer.headers["X-Request-ID"] == "night-run-7"

@@ -5,6 +5,8 @@ import pytest
 from tests.service import samples
 from tests.service.running import Service, eventually, is_alive
 from tests.service.samples import assert_problem, policy_path
+from worker.embedded import DiskGuard
+from worker.settings import WorkerSettings
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +47,14 @@ def test_a_full_store_refuses_clearly_evicts_nothing_and_still_deletes(service):
     assert store.info("stats")["evicted_keys"] == 0
     store.config_set("maxmemory", room)
     assert service.run(samples.quick())["status"] == "succeeded"
+
+
+def test_a_nearly_full_disk_makes_the_store_full_until_there_is_room(service):
+    guard = DiskGuard(WorkerSettings(data_dir=service.settings["data_dir"]), reserve=2**60)
+    guard.run()
+    assert_problem(service.http.post("/v1/frontiers", json=samples.quick()), 507, "store_full")
+    guard.reserve = 0
+    eventually(lambda: guard.run() or service.http.post("/v1/frontiers", json=samples.quick()).status_code == 202)
 
 
 def test_the_memory_limit_fails_a_job_and_retention_then_removes_it(tmp_path):
