@@ -15,8 +15,10 @@ from robust_frontier.model.returns import ReturnModel
 
 # A family is listed up to the first size always, and up to the second while members × periods stay within the third.
 _ALWAYS_LISTED, _MOST_LISTED, _LISTED_PERIODS = 81, 729, 3_000
-# How far the search leans toward each basis portfolio to break ties between members.
-_LEAN = 0.15
+# How far a search leans toward each portfolio, to meet the members that would punish a move there.
+_FIRST_LEANS, _LATER_LEANS = (0.1, 0.5, 3.0, -0.5), (0.3,)
+# This many of the worst members by each figure move along their slopes.
+_FOLLOWED = 4
 
 
 class Judge(Protocol):
@@ -46,11 +48,12 @@ class Ranking:
 
 
 class Adversary:
-    """`members` is the whole ambiguity set, or None where it is searched."""
+    """`members` is the whole ambiguity set and `size` their number. Both are None where it is searched."""
 
     def __init__(self, problem: Problem) -> None:
         most = int(np.clip(_LISTED_PERIODS // problem.terms.periods, _ALWAYS_LISTED, _MOST_LISTED))
         self.members = listed(problem.ambiguity, most)
+        self.size = None if self.members is None else len(self.members)
         self._ambiguity = problem.ambiguity
 
     def rank(self, judge: Judge, known: Sequence[ReturnModel], leanings: Matrix) -> Ranking:
@@ -68,27 +71,32 @@ class _Search:
     """Local searches of a budget family, with a record of every member that they judge."""
 
     def __init__(self, family: BudgetFamily, judge: Judge, known: Sequence[ReturnModel]) -> None:
-        self._family, self._judge = family, judge
+        self._family, self._judge, self._leans = family, judge, _LATER_LEANS if known else _FIRST_LEANS
         self._seen: dict[str, tuple[ReturnModel, Vector, Matrix]] = {}
         self._record(known)
+        self._known = set(self._seen)
 
     def run(self, leanings: Matrix) -> Ranking:
         family = self._family
-        centre = np.zeros(family.shifts.shape[1])
-        exposure = self._figure(1, centre)[1]
+        exposure = self._figure(1, np.zeros(family.shifts.shape[1]))[1]
+        leanings = leanings * family.shifts.mean(axis=0)
+        leanings *= np.abs(exposure).sum() / np.maximum(np.abs(leanings).sum(axis=1, keepdims=True), 1e-300)
         # Feedback can make either the poorest or the richest market the riskiest.
-        extremes = [family.worst_signs(side * exposure) for side in (1.0, -1.0)]
+        self._visit([exposure, -exposure])
+        self._visit([exposure + lean * each for lean in self._leans for each in leanings])
+        self._visit([-slopes[1] for name, (_, _, slopes) in self._seen.items() if name not in self._known])
+        self._visit([-seen[2][loss] for loss in (0, 1) for seen in self._worst(loss, _FOLLOWED)])
         for loss in (0, 1):
-            slopes = max(self._seen.values(), key=lambda seen: seen[1][loss])[2]
-            starts = [family.worst_signs(-slopes[loss]), *extremes[: 2 - loss]]
-            found = search(family, partial(self._figure, loss), starts)
-            slope = self._figure(loss, found)[1]
-            leaning = leanings * family.shifts.mean(axis=0)
-            leaning *= _LEAN * np.abs(slope).sum() / np.maximum(np.abs(leaning).sum(axis=1, keepdims=True), 1e-300)
-            side = 1.0 if slope @ exposure >= 0 else -1.0
-            self._record([family.member(family.worst_signs(slope + side * each)) for each in leaning])
+            search(family, partial(self._figure, loss), [family.worst_signs(-self._worst(loss, 1)[0][2][loss])])
         models, losses, _ = zip(*self._seen.values(), strict=True)
         return Ranking(models, np.array(losses).T)
+
+    def _worst(self, loss: int, count: int) -> list[tuple[ReturnModel, Vector, Matrix]]:
+        return sorted(self._seen.values(), key=lambda seen: -seen[1][loss])[:count]
+
+    def _visit(self, exposures: Sequence[Vector]) -> None:
+        """Judge the member that is worst for each of `exposures`."""
+        self._record([self._family.member(self._family.worst_signs(exposure)) for exposure in exposures])
 
     def _figure(self, loss: int, signs: Vector) -> tuple[float, Vector]:
         """The negated loss of a member, and its slope in the signs."""

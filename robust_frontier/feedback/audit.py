@@ -1,6 +1,8 @@
 """From a fitted rule to a solution: calibration on a second set of paths, and figures from a third."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -24,13 +26,17 @@ _PILOT_PATHS = 256
 _MARGIN, _LEAST_MARGIN = 1.5, 2e-6
 _MOST_CALIBRATIONS = 4
 _MOST_ATTEMPTS = 3
-_SUSPECTS = 12
+_SUSPECTS = 8
+_FEW_MODELS = 6
+# A model whose loss is within this of the worst, give or take its error, may come to matter.
+_CLOSE = 0.01
 
 
 class Audit:
     def __init__(self, problem: Problem, adversary: Adversary, training: Training, goal: Goal) -> None:
         self._problem, self._adversary, self._training, self._goal = problem, adversary, training, goal
         self._guide = training.rule.first
+        self._far = set(adversary.members or ()) - set(training.models)
         self.paths = measuring_paths(problem.terms, len(training.models), _PILOT_PATHS)
 
     def solution(self) -> Solution | None:
@@ -50,23 +56,28 @@ class Audit:
                 weights = next(policy.walk(np.empty((1, 0, policy.terms.n_assets)))).weights[0]
                 detail = None if self._training.converged else "the search stopped at its limit of steps"
                 return Solution(policy.rule, np.array(weights), figures, "feedback", detail=detail)
-            measured, margin = None, margin + miss
+            self._training.challenge()
+            measured, margin, self._far = None, margin + miss / 2, self._far - set(self._training.models)
         return None
 
     def _pilot(self) -> Measurement | None:
-        """Settle the number of paths. The trial's measurement is returned if it had enough."""
+        """Settle the number of paths, and the models that need them. The trial's measurement is returned if it had enough."""
         measured, goal = self._calibration(), self._goal
         accuracy, tried = measured.accuracy, self.paths
         ratio = max(
             accuracy.return_error / (_RETURN_ERROR * goal.return_unit) * max(self._training.return_price / 4, 1.0),
             accuracy.risk_error / (_RISK_ERROR * goal.risk_unit),
         )
+        worst = goal.losses(measured.returns, measured.risks).max(axis=1, keepdims=True)
+        doubted = goal.losses(measured.returns - 4 * measured.return_errors, measured.risks + 4 * measured.risk_errors)
+        far = (doubted < worst - _CLOSE).all(axis=0)
+        self._far.update(compress(self._training.models, far))
         # Sobol errors fall a little faster than the square root.
-        self.paths = measuring_paths(self._problem.terms, len(self._training.models), tried * ratio**1.7)
+        self.paths = measuring_paths(self._problem.terms, np.count_nonzero(~far) + 1, tried * ratio**1.7)
         return measured if self.paths == tried else None
 
     def _calibration(self) -> Measurement:
-        return self._measure(self._training.models, self.paths, _CALIBRATION_STREAM)
+        return self._measure(self._training.models, _CALIBRATION_STREAM)
 
     def _calibrate(self, measured: Measurement, margin: float) -> None:
         goal = self._goal
@@ -84,24 +95,25 @@ class Audit:
             measured = self._calibration()
 
     def _figures(self, stream: int) -> Figures:
-        """The fitted models get all the paths, and the others as many as can be afforded."""
-        problem, fitted = self._problem, self._training.models
+        problem = self._problem
         members = self._adversary.members or self._training.suspects(_SUSPECTS)
-        close = [model for model in members if model in fitted or self._adversary.members is None]
-        others = [model for model in members if model not in close]
-        parts = [self._measure([problem.nominal, *close], self.paths, stream)]
-        if others:
-            parts.append(self._measure(others, measuring_paths(problem.terms, len(others), self.paths), stream))
-        measured = Measurement.joined(parts)
-        names = [model.name for model in (problem.nominal, *close, *others)]
+        measured = self._measure([problem.nominal, *members], stream)
+        names = [model.name for model in (problem.nominal, *members)]
         nominal, *outcomes = map(Outcome, names, measured.returns.tolist(), measured.risks.tolist())
-        by_name = {outcome.name: outcome for outcome in outcomes}
-        figures = Figures(nominal, tuple(by_name[model.name] for model in members), measured.without_first().accuracy)
+        figures = Figures(nominal, tuple(outcomes), measured.take(np.arange(1, len(names))).accuracy)
         if isinstance(problem.ambiguity, Rivals):
             return figures
-        return Figures(nominal, tuple(dict.fromkeys([figures.lowest_return, figures.highest_risk])), figures.accuracy)
+        return replace(figures, rivals=tuple(dict.fromkeys([figures.lowest_return, figures.highest_risk])))
 
-    def _measure(self, models: Sequence[ReturnModel], paths: int, stream: int) -> Measurement:
-        terms = self._problem.terms
-        sampler = Sampler(self._problem, np.arange(terms.n_assets), self._guide, paths, REPLICATES, stream)
-        return measure(Policy(terms, self._training.rule), models, sampler)
+    def _measure(self, models: Sequence[ReturnModel], stream: int) -> Measurement:
+        """Among many models, those far from the worst get fewer paths."""
+        terms, policy = self._problem.terms, Policy(self._problem.terms, self._training.rule)
+        fewer = measuring_paths(terms, len(models), max(self.paths // 8, _PILOT_PATHS))
+        paths = np.array(
+            [fewer if model in self._far and len(models) > _FEW_MODELS else self.paths for model in models]
+        )
+        parts = []
+        for count in np.unique(paths).tolist():
+            sampler = Sampler(self._problem, np.arange(terms.n_assets), self._guide, count, REPLICATES, stream)
+            parts.append(measure(policy, [models[index] for index in np.flatnonzero(paths == count)], sampler))
+        return Measurement.joined(parts).take(np.argsort(np.argsort(paths, kind="stable")))

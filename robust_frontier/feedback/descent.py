@@ -6,6 +6,7 @@ Loss 0 is the variance and loss 1 the negated mean. A floor is a target: doing b
 high price makes missing it dear. Curvature starts from a given matrix and is refined by damped BFGS updates.
 """
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ STEEPEST = 200.0
 
 _TOLERANCE = 4e-5
 _PATIENCE = 5
+_MEMORY = 4
 _INFINITE = 1e30
 _EQUALITY = 5
 
@@ -49,56 +51,59 @@ class Descent:
     def __init__(self, region: Region, curvature: Matrix, prices: Vector) -> None:
         self._region, self._prices = region, prices.copy()
         self._first_curvature, self._curvature = curvature, curvature.copy()
-        self._damping = 0.0
+        self._damping = 0.3
         self._penalties = np.zeros(2)
         self._active = np.zeros(0)
         self.multipliers = np.zeros((2, 0))
         self.converged = False
 
     def run(self, losses: Callable[[Vector], Losses], here: Losses, floors: Vector, steps: int) -> Losses:
-        """Descend from `here` for at most `steps` steps. `losses` may tidy the point that it is given."""
-        gains: list[float] = []
+        """The best point of at most `steps` steps from `here`. `losses` may tidy the point that it is given.
+
+        A step has only to beat one of the last few points, because worst cases curve away from their tangents.
+        """
+        recent, bests = deque([here], maxlen=_MEMORY), [here]
         self.converged, self._damping = False, min(self._damping, 1.0)
+
+        def merit(at: Losses) -> float:
+            return self._merit(at.values, floors)
+
         for _ in range(steps):
-            step = self._step(here.x, here.values, here.gradients, floors, self._damping)
+            step = self._step(here, floors, self._damping)
             if step is None:
                 self._damping = max(10 * self._damping, 1.0)
                 continue
-            multipliers = self.multipliers
             self._reprice(floors)
-            merit, linear = self._merit(here.values, floors), here.gradients @ step
-            promised = merit - self._merit(here.values + linear, floors)
-            tolerance = _TOLERANCE * (1.0 + min(multipliers[1].sum(), STEEPEST) / 10)
+            promised = merit(here) - self._merit(here.values + here.gradients @ step, floors)
             trial = losses(here.x + step)
-            self._learn(here, trial, multipliers)
-            if merit - self._merit(trial.values, floors) < 0.1 * promised and promised > tolerance:
-                # The worst cases curve away from their tangents: aim again, allowing for that.
-                corrected = self._step(here.x, trial.values - linear, here.gradients, floors, self._damping)
-                trial = trial if corrected is None else losses(here.x + corrected)
-            gain = merit - self._merit(trial.values, floors)
-            here = trial if gain > 0 else here
-            gains.append(max(gain, 0.0))
-            stalled = len(gains) >= _PATIENCE and sum(gains[-_PATIENCE:]) < _PATIENCE * tolerance
-            if (promised <= tolerance and self._damping <= 1) or (stalled and (gain > 0 or self._damping > 1e3)):
+            self._learn(here, trial)
+            gain, accepted = merit(here) - merit(trial), merit(trial) < max(map(merit, recent))
+            bests.append(min(bests[-1], trial, key=merit))
+            tolerance = _TOLERANCE * (1.0 + min(self.multipliers[1].sum(), STEEPEST) / 10)
+            stalled = len(bests) > _PATIENCE and merit(bests[-_PATIENCE - 1]) - merit(bests[-1]) < _PATIENCE * tolerance
+            if (promised <= tolerance and self._damping <= 1) or (stalled and promised <= 2 * _PATIENCE * tolerance):
                 self.converged = True
                 break
             if gain < 0.1 * promised:
-                self._damping = max(5 * self._damping, 0.5)
+                self._damping = max((2 if accepted else 4) * self._damping, 0.3)
             elif gain > 0.5 * promised:
-                self._damping /= 4
-        return here
+                self._damping /= 2.5
+            here = trial if accepted else here
+            recent.append(here)
+            del bests[: -_PATIENCE - 1]
+        return bests[-1]
 
     def restore(self, losses: Callable[[Vector], Losses], here: Losses, floors: Vector, allowed: float) -> Losses:
-        """Short steps from `here`, until no loss is more than `allowed` above a finite floor."""
+        """Short steps from `here`, until the worst loss is within `allowed` of its floor, where that is finite."""
 
-        def excess(at: Losses) -> float:
-            return float((at.values.max(axis=1) - floors)[np.isfinite(floors)].max())
+        def distance(at: Losses) -> float:
+            return float(np.abs(at.values.max(axis=1) - floors)[np.isfinite(floors)].max())
 
         for damping in (3.0, 10.0, 30.0, 100.0):
-            if excess(here) <= allowed:
+            if distance(here) <= allowed:
                 break
-            step = self._step(here.x, here.values, here.gradients, floors, damping)
-            here = here if step is None else min(here, losses(here.x + step), key=excess)
+            step = self._step(here, floors, damping)
+            here = here if step is None else min(here, losses(here.x + step), key=distance)
         return here
 
     def _merit(self, values: Matrix, floors: Vector) -> float:
@@ -112,8 +117,9 @@ class Descent:
         if np.isfinite(floors[0]):
             self._prices[1] = min(self._prices[1] / np.clip(worth[0], 1 / 3, 3), STEEPEST)
 
-    def _step(self, x: Vector, values: Matrix, gradients: Array, floors: Vector, damping: float) -> Vector | None:
+    def _step(self, here: Losses, floors: Vector, damping: float) -> Vector | None:
         """The quadratic model's best step. Its last two variables are the moves of the two worst cases."""
+        x, values, gradients = here.x, here.values, here.gradients
         region, n, models = self._region, len(x), values.shape[1]
         worst = np.maximum(values.max(axis=1), floors)
         hessian = np.zeros((n + 2, n + 2))
@@ -141,9 +147,9 @@ class Descent:
                 return np.asarray(step[:n])
         return None
 
-    def _learn(self, here: Losses, there: Losses, multipliers: Matrix) -> None:
+    def _learn(self, here: Losses, there: Losses) -> None:
         step = there.x - here.x
-        change = np.tensordot(multipliers, there.gradients - here.gradients, axes=2)
+        change = np.tensordot(self.multipliers, there.gradients - here.gradients, axes=2)
         pushed = self._curvature @ step
         expected, found = step @ pushed, step @ change
         if expected <= 1e-14:

@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 from robust_frontier.arrays import Array, Indices, Mask, Matrix, Vector
 from robust_frontier.feedback.basis import Basis
 from robust_frontier.feedback.descent import Region
+from robust_frontier.feedback.effort import TrainingEffort
 from robust_frontier.feedback.opening import Opening, limit_rows
 from robust_frontier.feedback.rule import FeedbackRule, hats
 from robust_frontier.feedback.simulation import Sensitivities, Tables
@@ -28,7 +29,6 @@ _KNOTS = {
     7: (-3.0, -1.6, -0.7, 0.0, 0.5, 1.1, 2.0),
 }
 _MOST_SINGLE_ASSETS = 8
-_STAGES = 4
 _MOST_VARIABLES = 400
 _DUST = 1e-9
 
@@ -47,6 +47,7 @@ class Design:
     stages: Matrix
     knots: Matrix
     start: Vector
+    effort: TrainingEffort
 
     @cached_property
     def opening(self) -> Opening:
@@ -90,6 +91,11 @@ class Design:
         first, mixes = self._split(x)
         entries = np.tensordot(self.stages, mixes, axes=1) @ self.elements
         return Tables(self.opening.holdings(first), self.knots, np.ascontiguousarray(entries.transpose(0, 2, 1)))
+
+    def targets(self, x: Vector) -> Matrix:
+        """The target weights (2 × knots, assets) of the second date and the last, with the benchmark as it starts."""
+        mixes = self._split(x)[1]
+        return np.vstack([mixes[0] @ self.portfolios[0], mixes[-1] @ self.portfolios[-1]])
 
     def gradients(self, x: Vector, found: Sensitivities, scales: Vector) -> Array:
         """Derivatives (2, models, variables) of the moments times `scales` (2,)."""
@@ -153,10 +159,10 @@ def _stiffened(block: Matrix) -> Matrix:
     return block + np.diag(1e-3 * (diagonal + 0.1 * diagonal.mean()) + 1e-30)
 
 
-def lay_out(terms: Terms, basis: Basis, weights: Vector, speed: float | None, detail: int) -> Design:
-    """The rules around a plan that goes toward `weights` (n_assets,) at `speed`, with up to `detail` knots.
+def lay_out(terms: Terms, basis: Basis, weights: Vector, speed: float | None, members: int | None) -> Design:
+    """The rules around a plan that goes toward `weights` (n_assets,) at `speed`.
 
-    With no `speed`, every trade goes the whole way.
+    With no `speed`, every trade goes the whole way. `members` is the size of a listed ambiguity set.
     """
     dates, benchmark = terms.periods - 1, terms.benchmark
     tracks, tracked = False, 0.0
@@ -172,11 +178,12 @@ def lay_out(terms: Terms, basis: Basis, weights: Vector, speed: float | None, de
     elements[:, : len(start), :-2] = portfolios[:, :, assets]
     elements[:, len(start) + np.arange(len(extras)), len(assets) + extras] = 1.0
     start = np.append(start, np.array([tracked, speed or 0.0])[extras])
+    effort = TrainingEffort.of(terms.periods, len(assets), members)
     each_date = not basis.stationary and _fits(dates, len(start))
-    stages = dates if each_date else min(dates, _STAGES if detail > 3 else 2)
-    knots = max(count for count in _KNOTS if count == 3 or (count <= detail and _fits(stages, len(start), count)))
+    stages = dates if each_date else min(dates, effort.stages)
+    knots = max(count for count in _KNOTS if count == 3 or (count <= effort.knots and _fits(stages, len(start), count)))
     shares = hats(np.arange(dates, dtype=float), np.linspace(0, dates - 1, stages)).T
-    return Design(terms, assets, elements, shares, np.tile(_KNOTS[knots], (dates, 1)), start)
+    return Design(terms, assets, elements, shares, np.tile(_KNOTS[knots], (dates, 1)), start, effort)
 
 
 def _fits(stages: int, elements: int, knots: int = 3) -> bool:

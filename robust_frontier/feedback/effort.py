@@ -12,7 +12,9 @@ _OVERHEAD = 8
 _TRAINING_WORK = 700_000
 _MOST_TRAINING_WORK = 3_000_000
 _FEWEST_MODELS, _MOST_MODELS = 4, 64
-_MEASURING_WORK = 12_000_000
+_SEARCHED_MODELS = 32
+_SEARCH_WORK = 120_000_000
+_MEASURING_WORK = 10_000_000
 _MOST_NUMBERS_A_MODEL = 4_000_000
 
 
@@ -22,19 +24,27 @@ def _power_of_two(wanted: float, least: int, most: int) -> int:
 
 @dataclass(frozen=True)
 class TrainingEffort:
-    """The most `models` that are fitted together, and the `paths` under each."""
+    """The most `models` that are fitted together, the `paths` under each, and the most `steps` of a search.
+
+    `knots` and `stages` are as many as those paths can tell apart.
+    """
 
     models: int
     paths: int
+    steps: int
+    knots: int
+    stages: int
 
     @classmethod
     def of(cls, periods: int, n_assets: int, members: int | None) -> "TrainingEffort":
         """`members` is the size of a listed ambiguity set."""
         path = periods * (n_assets + _OVERHEAD)
-        models = int(np.clip(_MOST_TRAINING_WORK // (256 * path), _FEWEST_MODELS, _MOST_MODELS))
-        models = min(models, members or models)
-        fewest = _power_of_two(_MOST_TRAINING_WORK / (models * path), 64, 256)
-        return cls(models, _power_of_two(_TRAINING_WORK / (models * path), fewest, 2048))
+        models = int(np.clip(_MOST_TRAINING_WORK // (128 * path), _FEWEST_MODELS, _MOST_MODELS))
+        models = min(models, members or _SEARCHED_MODELS)
+        fewest = _power_of_two(_MOST_TRAINING_WORK / (models * path), 64, 256 if members else 128)
+        paths = _power_of_two(_TRAINING_WORK / (models * path), fewest, 2048)
+        steps = int(np.clip(_SEARCH_WORK // (models * paths * path), 30, 100))
+        return cls(models, paths, steps, *{64: (3, 2), 128: (5, 2)}.get(paths, (7, 4)))
 
 
 def measuring_paths(terms: Terms, models: int, wanted: float) -> int:

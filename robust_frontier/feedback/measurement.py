@@ -14,7 +14,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from robust_frontier.arrays import Array, Mask, Vector
+from robust_frontier.arrays import Array, Indices, Mask, Vector
 from robust_frontier.feedback.sampling import Sampler, Scenarios
 from robust_frontier.model.returns import ReturnModel
 from robust_frontier.policy.policy import Policy
@@ -39,8 +39,8 @@ class Measurement:
     def joined(cls, parts: Sequence["Measurement"]) -> "Measurement":
         return cls(*np.hstack([astuple(part) for part in parts]))
 
-    def without_first(self) -> "Measurement":
-        return Measurement(*(values[1:] for values in astuple(self)))
+    def take(self, models: Indices) -> "Measurement":
+        return Measurement(*(values[models] for values in astuple(self)))
 
     @property
     def lowest(self) -> Mask:

@@ -57,12 +57,11 @@ class FeedbackSolver:
 
     def report(self) -> MethodReport:
         """Sizes are the largest of the searches so far."""
-        members = self._adversary.members
         report = MethodReport(
             type="feedback",
-            worst_case="searched" if members is None else "enumerated",
+            worst_case="searched" if self._adversary.size is None else "enumerated",
             local_search=True,
-            models=None if members is None else len(members),
+            models=self._adversary.size,
             seed=SEED,
         )
         return report.model_copy(update=self._sizes)
@@ -104,7 +103,7 @@ class FeedbackSolver:
     def _search(self, goal: Goal, start: Solution, rival: Solution | None) -> Solution | None:
         problem = self._problem
         speed = _SLOW if isinstance(start.rule, BuyAndHold) else _QUICK
-        design = lay_out(problem.terms, self._basis, start.weights, speed if self._lags else None, 7)
+        design = lay_out(problem.terms, self._basis, start.weights, speed if self._lags else None, self._adversary.size)
         training = Training(problem, self._adversary, design, start.weights, goal)
         training.fit()
         audit = Audit(problem, self._adversary, training, goal)
@@ -113,7 +112,7 @@ class FeedbackSolver:
             "variables": len(design.variables(start.weights)),
             "knots": design.shape[1],
             "basis_portfolios": int(design.invests.sum()),
-            "training_paths": training.effort.paths,
+            "training_paths": design.effort.paths,
             "evaluation_paths": audit.paths,
         }
         self._sizes = {name: max(size, self._sizes.get(name, 0)) for name, size in sizes.items()}

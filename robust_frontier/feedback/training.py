@@ -9,7 +9,6 @@ from robust_frontier.arrays import Array, Matrix, Vector
 from robust_frontier.feedback.adversary import Adversary, Ranking
 from robust_frontier.feedback.descent import Descent, Losses
 from robust_frontier.feedback.design import Design
-from robust_frontier.feedback.effort import TrainingEffort
 from robust_frontier.feedback.goal import Goal
 from robust_frontier.feedback.rule import FeedbackRule
 from robust_frontier.feedback.sampling import Sampler, Scenarios
@@ -21,12 +20,11 @@ from robust_frontier.model.solution import Figures
 
 TRAINING_STREAM = 0
 
-_MOST_STEPS = 60
-_MOST_ROUNDS = 8
-_STEPS_A_ROUND = 12
-_STEPS_TO_ADJUST = 6
-# A model that was left out joins the fit if it is worse than those in it by this much, in the goal's units.
-_WORSE = 1e-4
+_STEPS_A_ROUND = 5
+_LAST_SEARCHES = 4
+_STEPS_TO_ADJUST = 4
+# With models left out, the fit ends once neither a round nor those models change the variance by this share.
+_SETTLED = 3e-3
 _LEAST_GAIN = 2e-6
 
 
@@ -38,15 +36,17 @@ class Training:
 
     def __init__(self, problem: Problem, adversary: Adversary, design: Design, first: Vector, goal: Goal) -> None:
         self._adversary, self.design, self._goal = adversary, design, goal
-        members = None if adversary.members is None else len(adversary.members)
-        self.effort = TrainingEffort.of(problem.terms.periods, len(design.assets), members)
-        self._complete = members == self.effort.models
-        self._sampler = Sampler(problem, design.assets, first, self.effort.paths, 1, TRAINING_STREAM)
+        self._effort = design.effort
+        self._complete = adversary.size == self._effort.models
+        self._sampler = Sampler(problem, design.assets, first, self._effort.paths, 1, TRAINING_STREAM)
         self._x = design.tidy(design.variables(first))
         self.models: tuple[ReturnModel, ...] = ()
-        self._use(adversary.members if self._complete and adversary.members else self._rank().worst(self.effort.models))
+        self._binding: list[ReturnModel] = []
+        self._use(
+            adversary.members if self._complete and adversary.members else self._rank().worst(self._effort.models)
+        )
         self._descent = self._prepare()
-        self._here = self._losses(self._x)
+        self._here = self.losses_at(self._x)
         self.converged = False
 
     @property
@@ -71,36 +71,50 @@ class Training:
 
     def fit(self) -> None:
         if self._complete:
-            self._descend(self._goal, _MOST_STEPS)
+            self._descend(self._goal, self._effort.steps)
             self.converged = self._descent.converged
             return
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(self._effort.steps // _STEPS_A_ROUND):
+            before = self.losses.max(axis=1)
             self._descend(self._goal, _STEPS_A_ROUND)
-            ranking, worth = self._rank(), self._descent.multipliers
-            excess = ranking.losses.max(axis=1) - self.losses.max(axis=1)
-            if excess.max() > 0:
-                binding = np.argsort(-worth.sum(axis=0), kind="stable")[: np.count_nonzero(worth.any(axis=0))]
-                self._use(ranking.worst(self.effort.models, [self.models[index] for index in binding]))
-                self._here = self._losses(self._x)
-            self.converged = self._descent.converged and excess.max() <= _WORSE
+            worth = self._descent.multipliers.sum(axis=1)
+            settled = self._descent.converged or worth @ np.abs(before - self.losses.max(axis=1)) <= _SETTLED
+            self.converged = bool(worth @ self.challenge()[1] <= _SETTLED and settled)
             if self.converged:
                 return
+
+    def challenge(self) -> tuple[Ranking, Vector]:
+        """Look for models worse than those being fitted, and take them in. Also gives by how much (2,) they are."""
+        ranking = self._rank()
+        excess = ranking.losses.max(axis=1) - (self.losses - self._corrections).max(axis=1)
+        if excess.max() > 1e-12:
+            self._use(ranking.worst(self._effort.models, self._binding))
+            self._here = self.losses_at(self._x)
+        return ranking, np.maximum(excess, 0.0)
 
     def adjust(self, measured: Matrix, goal: Goal, allowed: float) -> None:
         """Take the `measured` losses (2, models) as the true ones here, and meet the target of `goal` by them."""
         self._corrections += measured - self.losses
         self._here = replace(self._here, values=measured)
-        self._descend(goal, _STEPS_TO_ADJUST)
-        self._here = self._descent.restore(self._losses, self._here, goal.floors, allowed)
+        if self._complete:
+            # With models left out, more descent would only gain at their expense.
+            self._descend(goal, _STEPS_TO_ADJUST)
+        self._here = self._descent.restore(self.losses_at, self._here, goal.floors, allowed)
         self._x = self._here.x
 
     def suspects(self, count: int) -> tuple[ReturnModel, ...]:
-        """The `count` worst models of a last search."""
-        return self._rank().worst(count)
+        """The `count` worst models, once searching again finds none worse."""
+        for _ in range(_LAST_SEARCHES):
+            ranking, excess = self.challenge()
+            if excess.max() <= 1e-12:
+                break
+        return ranking.worst(count)
 
     def _descend(self, goal: Goal, steps: int) -> None:
-        self._here = self._descent.run(self._losses, self._here, goal.floors, steps)
-        self._x = self._here.x
+        self._here = self._descent.run(self.losses_at, self._here, goal.floors, steps)
+        self._x, worth = self._here.x, self._descent.multipliers.sum(axis=0)
+        if len(worth) == len(self.models):
+            self._binding = [self.models[index] for index in np.argsort(-worth, kind="stable") if worth[index] > 0]
 
     def _use(self, models: tuple[ReturnModel, ...]) -> None:
         self.models, self._scenarios = models, list(self._sampler.chunks(models))
@@ -115,7 +129,7 @@ class Training:
         excess = np.hstack(moments) - np.array([[0.0], [self.design.terms.benchmark is None]])
         return np.asarray(excess * self._goal.scales[:, None])
 
-    def _losses(self, x: Vector) -> Losses:
+    def losses_at(self, x: Vector) -> Losses:
         design, scales = self.design, self._goal.scales
         x = design.tidy(x)
         tables, moments, gradients = design.tables(x), [], []
@@ -139,8 +153,9 @@ class Training:
         return self._as_losses([each.moments for each in found]), by_means * self._goal.scales[:, None, None]
 
     def _rank(self) -> Ranking:
+        """At the start the rule may move toward any basis portfolio, and later its own targets show the ways."""
         design = self.design
-        portfolios = design.portfolios[0, design.invests]
+        portfolios = design.targets(self._x) if self.models else design.portfolios[0, design.invests]
         leanings = np.zeros((len(portfolios), design.terms.n_assets))
         leanings[:, design.assets] = portfolios - design.tables(self._x).first
         return self._adversary.rank(self, self.models, leanings)

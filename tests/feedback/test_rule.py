@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from robust_frontier.feedback.rule import FeedbackRule
+from robust_frontier.model.rule import State
+
+RULE = FeedbackRule(
+    first=np.array([0.5, 0.5]),
+    knots=np.log([[0.5, 2.0]]),
+    targets=np.array([[[0.0, 1.0], [0.5, 0.0]]]),
+    tracking=np.array([[0.0, 0.5]]),
+    speeds=np.array([[1.0, 0.5]]),
+    benchmark=np.array([0.5, 0.5]),
+)
+
+
+def decided(rule, wealth, relatives):
+    relatives = np.array([[relatives]], dtype=float)
+    held = np.array([[0.2, 0.8]]) * (wealth > 0)
+    state = State(1, relatives, wealth * held, np.array([wealth]), held, relatives[:, 0] @ rule.benchmark)
+    return rule.decide(state).weights[0]
+
+
+def test_targets_are_constant_beyond_the_knots():
+    assert decided(RULE, 0.1, [1, 1]).tolist() == [0.0, 1.0]
+    # Half the target is the benchmark, which has drifted to (0.75, 0.25), and the trade goes half the way.
+    assert decided(RULE, 50.0, [3, 1]) == pytest.approx([(0.875 + 0.2) / 2, (0.125 + 0.8) / 2])
+
+
+def test_targets_are_linear_in_the_log_of_wealth_over_the_benchmark():
+    assert decided(RULE, 2.0, [2, 2]) == pytest.approx(0.75 * np.array([0.375, 0.625]) + 0.25 * np.array([0.2, 0.8]))
+
+
+@pytest.mark.parametrize(("wealth", "relatives"), [(0.0, [0, 0]), (0.0, [1, 0]), (1.0, [0, 0]), (1e308, [1e-300, 0])])
+def test_weights_stay_valid_at_the_extremes(wealth, relatives):
+    weights = decided(RULE, wealth, relatives)
+    assert weights.min() >= 0
+    assert weights.sum() == pytest.approx(1)
+
+
+def test_the_stored_arrays_keep_their_names_and_restore_the_rule():
+    arrays = RULE.to_arrays()
+    assert list(arrays) == ["first", "knots", "targets", "tracking", "speeds", "benchmark"]
+    assert decided(FeedbackRule.from_arrays(arrays), 1.3, [2, 1]).tolist() == decided(RULE, 1.3, [2, 1]).tolist()
