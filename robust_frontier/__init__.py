@@ -17,6 +17,8 @@ from robust_frontier.errors import (
 from robust_frontier.version import __version__
 
 if TYPE_CHECKING:
+    from robust_frontier.data.dataset import Dataset
+    from robust_frontier.data.reading import read_files
     from robust_frontier.frontier import Frontier, solve
     from robust_frontier.policy.policy import Policy
     from robust_frontier.policy.simulation import simulate
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from robust_frontier.storage.policies import dump_policy, load_policy
 
 __all__ = [
+    "Dataset",
     "FormatError",
     "Frontier",
     "FrontierRequest",
@@ -36,16 +39,19 @@ __all__ = [
     "__version__",
     "dump_policy",
     "load_policy",
+    "read_files",
     "simulate",
     "solve",
 ]
 
 _HOMES = {
+    "Dataset": "data.dataset",
     "Frontier": "frontier",
     "FrontierRequest": "spec.request",
     "Policy": "policy.policy",
     "dump_policy": "storage.policies",
     "load_policy": "storage.policies",
+    "read_files": "data.reading",
     "simulate": "policy.simulation",
     "solve": "frontier",
 }

@@ -12,7 +12,7 @@ from robust_frontier.targets import for_return
 from robust_frontier.tree import size
 
 # In a trial, feedback must beat the tree's risk by this share, beyond both errors: the tree's answer is proven.
-_MARGIN = 0.005
+_MARGIN = 0.001
 
 
 def require_supported(problem: Problem, method: MethodSpec) -> None:
@@ -57,7 +57,7 @@ def _against_the_tree(problem: Problem) -> str | None:
 
 
 def _better(tree: Solver, feedback: Solver) -> tuple[Solver, str]:
-    """A trial of both at one target, halfway up the tree's frontier from its fixed-mix part."""
+    """A trial of both at one target, two thirds of the way up the tree's frontier."""
     try:
         low, high = tree.lowest_risk().figures, tree.highest_return().figures
         target = (low.worst_case_return + 2 * high.worst_case_return) / 3

@@ -19,7 +19,7 @@ _LARGEST_VARIANCE = 1e6
 def checked_correlation(matrix: Matrix, assets: Sequence[str], loc: Location, warnings: list[Notice]) -> Matrix:
     diagonal = np.diag(matrix)
     require_all(np.abs(diagonal - 1) <= 1e-6, diagonal, assets, loc, "the diagonal of a correlation matrix is 1")
-    row, column = np.unravel_index(np.abs(matrix).argmax(), matrix.shape)
+    row, column = divmod(int(np.abs(matrix).argmax()), len(matrix))
     if abs(matrix[row, column]) > 1 + 1e-6:
         pair = f"'{assets[row]}' and '{assets[column]}'"
         refuse(loc, f"is {matrix[row, column]:.6g} for {pair}, but a correlation lies between -1 and 1")
@@ -48,7 +48,7 @@ def _require_symmetric(
     scaled: Matrix, matrix: Matrix, assets: Sequence[str], loc: Location, warnings: list[Notice]
 ) -> None:
     gaps = np.abs(scaled - scaled.T)
-    row, column = np.unravel_index(gaps.argmax(), gaps.shape)
+    row, column = divmod(int(gaps.argmax()), len(gaps))
     entries = f"{matrix[row, column]:.6g} and {matrix[column, row]:.6g} for '{assets[row]}' with '{assets[column]}'"
     if gaps[row, column] > _PRINTING / 10:
         refuse(loc, f"is not symmetric: it has {entries}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError, field_validator
 
 from robust_frontier.errors import InputError, Location
 from robust_frontier.limits import MAX_ASSETS, MAX_NAME_LENGTH, MAX_PERIODS
@@ -15,6 +15,12 @@ class Spec(BaseModel):
     """An input: unknown fields are refused."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _whole_floats(cls, value: Any) -> Any:
+        """JSON has one kind of number, so 3.0 is whole too."""
+        return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 class Output(BaseModel):

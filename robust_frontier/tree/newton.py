@@ -88,7 +88,7 @@ class NewtonSystem:
         count = self._layout.node.n_private
         scaled = np.sqrt(weights)[:, :, None] * self._layout.node.rows
         if count:
-            triangle = np.linalg.qr(scaled, mode="r")
+            triangle = np.asarray(np.linalg.qr(scaled, mode="r"))
             self._private_inverse = np.linalg.inv(triangle[:, :count, :count])
             self._coupling, scaled = triangle[:, :count, count:], triangle[:, count:, count:]
         return np.asarray(scaled.transpose(0, 2, 1) @ scaled)

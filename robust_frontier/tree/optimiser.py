@@ -9,6 +9,7 @@ import numpy as np
 
 from robust_frontier.arrays import Mask
 from robust_frontier.errors import SolverError
+from robust_frontier.model.solution import Figures
 from robust_frontier.tree.interior import InteriorPoint
 from robust_frontier.tree.polytope import weight_polytope
 from robust_frontier.tree.program import Goal, Program
@@ -27,12 +28,16 @@ _MOST_FALLBACK_ENTRIES = 3e7
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Settled `holdings`, with their worst return and the worst risk by the program's own objective."""
+    """Settled `holdings`, with their worst return and the worst risk by the program's own objective.
+
+    `figures` is set for a plan whose wealth is not x̂'s, and whose figures are known by another route.
+    """
 
     holdings: Holdings
     solver: str
     worst_return: float
     worst_risk: float
+    figures: Figures | None = None
 
 
 class Optimiser:

@@ -63,6 +63,23 @@ class Partition:
         outside = (along.min(axis=1) < -_ROUND_OFF) | (total > 1.0 + _ROUND_OFF)
         return self._from_corner(clipped / np.maximum(total, 1.0)[:, None]), outside
 
+    def nearest_weights_of_one(self, relatives: list[float]) -> tuple[list[float], bool]:
+        """`nearest_weights` for one path, in plain floats: there NumPy's calls cost ten times the arithmetic."""
+        along = [(value - floor) / reach for value, (floor, reach) in zip(relatives, self._corner, strict=True)]
+        clipped = [value if value > 0.0 else 0.0 for value in along]
+        total = sum(clipped)
+        weights = [0.0, *(value / total for value in clipped)] if total > 1.0 else [1.0 - total, *clipped]
+        for split in self.splits:
+            moved = min(weights[split.start] / (1.0 - split.share), weights[split.end] / split.share)
+            weights[split.start] -= (1.0 - split.share) * moved
+            weights[split.end] -= split.share * moved
+            weights.append(moved)
+        return weights, min(along) < -_ROUND_OFF or total > 1.0 + _ROUND_OFF
+
+    @cached_property
+    def _corner(self) -> list[list[float]]:
+        return list(np.column_stack([self.floor, self.reach]).tolist())
+
     def _from_corner(self, along: Matrix) -> Matrix:
         paths, n_assets = along.shape
         weights = np.empty((self.size, paths))

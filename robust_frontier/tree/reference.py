@@ -10,6 +10,7 @@ from robust_frontier.arrays import Mask, Matrix
 from robust_frontier.errors import InfeasibleError, SolverError
 from robust_frontier.model.problem import Terms
 from robust_frontier.model.returns import root
+from robust_frontier.tree.moments import kron
 from robust_frontier.tree.program import Goal, Program
 from robust_frontier.tree.scenarios import Holdings
 
@@ -88,7 +89,7 @@ def _weight_limits(terms: Terms, holdings: cp.Variable) -> list[cp.Constraint]:
 def _figures(program: Program, model: int, active: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
     """The mean, and a vector whose length is the standard deviation."""
     moments = program.moments
-    second_moment = reduce(np.kron, [level[model] for level in moments.levels], np.ones((1, 1)))
+    second_moment = reduce(kron, [level[[model]] for level in moments.levels], np.ones((1, 1, 1)))[0]
     probabilities, expected = second_moment.sum(axis=1), active @ moments.growth[model]
     last_period = _factor(second_moment).T @ active @ _factor(moments.covariances[model])
     earlier_periods = _factor(second_moment - np.outer(probabilities, probabilities)).T @ expected

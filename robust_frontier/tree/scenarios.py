@@ -30,12 +30,12 @@ class ScenarioTree:
         vertices = vertices.reshape(vertices.shape + (1,) * (holdings.ndim - 2))
         return (holdings[:, None] * vertices).reshape(len(holdings) * len(vertices), *holdings.shape[1:])
 
-    def unroll(self, first: Vector, trade: Callable[[int, Matrix], Matrix]) -> Holdings:
-        """The plan that starts with `first`, and on each later date turns holdings into `trade(date, holdings)`."""
+    def unroll(self, first: Vector, trade: Callable[[Matrix], Matrix]) -> Holdings:
+        """The plan that starts with `first`, and on each later date turns holdings into `trade(holdings)`."""
         plan = [first[None]]
         for level in range(len(self.partitions)):
-            plan.append(trade(level + 1, self.grow(level, plan[-1])))
+            plan.append(trade(self.grow(level, plan[-1])))
         return plan
 
     def buy_and_hold(self, first: Vector) -> Holdings:
-        return self.unroll(first, lambda date, before: before)
+        return self.unroll(first, lambda before: before)

@@ -22,9 +22,10 @@ def burnt(terms: Terms, first: Vector) -> float:
 
 def settle(terms: Terms, tree: ScenarioTree, solved: Holdings) -> Holdings:
     """Keep each node's weights, and recompute its wealth from its parent's. Raises `SolverError` if a limit fails."""
+    later = iter(solved[1:])
 
-    def trade(date: int, before: Matrix) -> Matrix:
-        planned = np.maximum(solved[date], 0.0) * terms.mandate.holdable
+    def trade(before: Matrix) -> Matrix:
+        planned = np.maximum(next(later), 0.0) * terms.mandate.holdable
         kept = planned.sum(axis=1, keepdims=True)
         weights = np.where(kept > 0, planned, solved[0]) / np.where(kept > 0, kept, solved[0].sum())
         affordable = terms.costs.affordable(before, weights)

@@ -26,7 +26,6 @@ from robust_frontier.tree.discretisation import Discretisation
 from robust_frontier.tree.optimiser import Optimiser, Plan
 from robust_frontier.tree.program import Goal
 from robust_frontier.tree.rule import TreeRule
-from robust_frontier.tree.settlement import settle
 
 # At each end the other figure gets a small weight, which settles ties.
 _LOWEST_RISK = Goal(risk_weight=1.0, return_weight=1e-8)
@@ -129,23 +128,31 @@ class TreeSolver:
         return self._solution(best)
 
     def _simple_plans(self, of_baseline: Callable[[Solver], Solution]) -> Iterator[Plan]:
-        """The fixed mix and buy-and-hold as plans on the tree, where they keep the limits at every node."""
-        terms, tree = self._problem.terms, self.discretisation.tree
-        for baseline in (self._baselines.fixed_mix, self._baselines.buy_and_hold):
+        """The fixed mix and buy-and-hold as plans on the tree, where they keep the limits and reach the target."""
+        for baseline in self._baselines.admissible():
             with suppress(InfeasibleError, SolverError):
-                solution = of_baseline(baseline)
-                holdings = tree.buy_and_hold(terms.first_holdings(solution.weights))
-                if not isinstance(solution.rule, BuyAndHold):
-                    # `settle` cuts holdings down to what the costs leave, so any amount above that will do.
-                    holdings[1:] = [np.outer(level.sum(axis=1) + 1e6, solution.weights) for level in holdings[1:]]
-                name = BuyAndHold.kind if isinstance(solution.rule, BuyAndHold) else FixedMix.kind
-                yield self._optimiser.judge(settle(terms, tree, holdings), name)
+                yield self._on_the_tree(of_baseline(baseline))
+
+    def _on_the_tree(self, simple: Solution) -> Plan:
+        terms, tree, kind = self._problem.terms, self.discretisation.tree, simple.rule.kind
+        first = terms.first_holdings(simple.weights)
+        if kind == BuyAndHold.kind:
+            return self._optimiser.judge(tree.buy_and_hold(first), kind)
+        holdings = tree.unroll(
+            first, lambda before: np.outer(terms.costs.affordable(before, simple.weights), simple.weights)
+        )
+        if terms.costs.free or self._objective == "bound":
+            return self._optimiser.judge(holdings, kind)
+        # The vertices lie far out and overstate what rebalancing costs, so the real fixed mix can beat every x̂.
+        figures = simple.figures
+        return Plan(holdings, kind, figures.worst_case_return, figures.worst_case_risk, figures)
 
     def _solution(self, plan: Plan) -> Solution:
         discrete = self.discretisation
-        figures = discrete.figures(plan.holdings)
+        figures = plan.figures or discrete.figures(plan.holdings)
         if isinstance(self._problem.ambiguity, BudgetFamily):
             figures = replace(figures, rivals=tuple(dict.fromkeys([figures.lowest_return, figures.highest_risk])))
         weights = clean_weights(plan.holdings[0][0])
         bound = max(discrete.risk_bound(plan.holdings), figures.worst_case_risk)
-        return Solution(TreeRule(discrete.tree, plan.holdings), weights, figures, plan.solver, bound)
+        rule = TreeRule(discrete.tree, plan.holdings, releases=plan.figures is None)
+        return Solution(rule, weights, figures, plan.solver, bound)

@@ -38,7 +38,7 @@ def rivals(*models):
         {"market__covariance": {"B": {"B": 0.04, "A": 0.004}, "A": [0.01, 0.004]}},
         {"market__covariance": None, "market__volatility": [0.1, 0.2], "market__correlation": [[1, 0.2], [0.2, 1]]},
         {"market__mean": [[0.01, 0.02]]},
-        {"ambiguity": {"type": "none"}, "periods": 1, "frontier": {"points": 20}, "method": {"type": "auto"}},
+        {"ambiguity": {"type": "none"}, "periods": 1.0, "frontier": {"points": 20}, "method": {"type": "auto"}},
         {"costs": {"buy": [0, 0], "sell": {"A": 0, "B": -0.0}}, "constraints": {"min_weight": 0, "max_weight": 1}},
     ],
 )

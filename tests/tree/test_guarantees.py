@@ -97,3 +97,11 @@ def test_a_budget_family_too_large_to_list_is_refused_by_name():
     request = random_request(1, n_assets=8, periods=2, ambiguity={"type": "budget", "budget": 8, "diameter": 0.1})
     with pytest.raises(TooLargeError, match="budget family has 6,561"):
         prepare(request)
+
+
+def test_with_costs_no_point_is_worse_than_the_fixed_mix():
+    request = random_request(5, costs=COSTS, constraints={"max_weight": 0.5}, frontier={"points": 6})
+    points = solve(request).result.points
+    compared = [point for point in points if point.fixed_mix.status == "optimal"]
+    assert len(compared) >= 4
+    assert all(point.worst_case_risk <= point.fixed_mix.worst_case_risk * (1 + 1e-7) for point in compared)

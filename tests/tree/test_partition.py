@@ -73,3 +73,12 @@ def test_moments_reproduce_each_model_and_agree_with_sampling(refinement):
 def test_partitions_are_nested():
     coarse, fine = (discretise(random_request(4), steps).tree.partitions[0] for steps in (1, 3))
     assert fine.vertices[: coarse.size] == pytest.approx(coarse.vertices)
+
+
+@given(st.lists(st.floats(0.5, 1.6) | st.floats(0, 1e100), min_size=3, max_size=3))
+def test_one_path_gets_the_same_weights_as_many(discrete, relatives):
+    partition = discrete.tree.partitions[0]
+    weights, outside = partition.nearest_weights(np.array([relatives]))
+    of_one, one_outside = partition.nearest_weights_of_one(relatives)
+    assert of_one == pytest.approx(weights[:, 0], abs=1e-12)
+    assert one_outside == outside[0]
