@@ -60,7 +60,7 @@ class Strategy:
         spec, terms = self.spec, self.terms
         if spec.periods == 1:
             cones = spec.ambiguity.type in ("rivals", "ellipsoid", "wasserstein")
-            return (0.02 if cones else 0.002) * (1 + terms.n_assets / 20 + (terms.n_assets / 80) ** 2)
+            return (0.02 if cones else 0.002) * (1 + terms.n_assets / 8 + (terms.n_assets / 80) ** 2)
         if spec.method.type != "tree" or spec.method.refinement is None:
             return PART_SECONDS
         size = terms.n_assets * (terms.n_assets * (spec.method.refinement + 1)) ** min(spec.periods - 1, 10)

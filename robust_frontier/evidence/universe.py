@@ -4,8 +4,8 @@ from dataclasses import replace
 from itertools import compress
 
 from robust_frontier.arrays import Mask, Vector
-from robust_frontier.errors import InfeasibleError, InputError
-from robust_frontier.intake.conflicts import require_feasible
+from robust_frontier.errors import InfeasibleError
+from robust_frontier.intake.conflicts import find_conflict
 from robust_frontier.model.costs import Costs
 from robust_frontier.model.problem import Terms
 
@@ -36,8 +36,6 @@ def _without_unknown(terms: Terms, known: Mask) -> Terms:
         costs=Costs(terms.costs.buy[known], terms.costs.sell[known]),
         mandate=replace(mandate, lower=mandate.lower[known], upper=mandate.upper[known], groups=groups),
     )
-    try:
-        require_feasible(terms)
-    except InputError as error:
-        raise InfeasibleError(f"only {terms.n_assets} asset(s) have enough data in the window: {error}") from None
+    if conflict := find_conflict(terms):
+        raise InfeasibleError(f"only {terms.n_assets} asset(s) have enough data in the window: {conflict}")
     return terms
