@@ -61,7 +61,7 @@ class Audit:
         return None
 
     def _pilot(self) -> Measurement | None:
-        """Settle the number of paths, and the models that need them. The trial's measurement is returned if it had enough."""
+        """Settle the number of paths and the models that need them. Returns the trial if it had enough paths."""
         measured, goal = self._calibration(), self._goal
         accuracy, tried = measured.accuracy, self.paths
         ratio = max(

@@ -14,18 +14,20 @@ from robust_frontier.spec.result import Accuracy
 # A gain must pass this many standard errors, and this share of the unit.
 _SURE = 2.0
 _LEAST_GAIN = 1e-6
-# The least variance that a unit of return is worth, so that the lower end avoids a stretch that is flat within errors.
-_FLATTEST = 0.02
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Improve the worst-case risk or return, while the other meets `target`. Without one it is an end."""
+    """Improve the worst-case risk or return, while the other meets `target`. Without one it is an end.
+
+    At the lower end a unit of return is worth `flattest` units of variance, and at the upper end `STEEPEST`.
+    """
 
     improve: Literal["risk", "return"]
     target: float | None
     risk_unit: float
     return_unit: float
+    flattest: float = 0.0
 
     @cached_property
     def scales(self) -> Vector:
@@ -35,7 +37,7 @@ class Goal:
     @property
     def prices(self) -> Vector:
         if self.target is None:
-            return np.array([1.0, _FLATTEST if self.improve == "risk" else STEEPEST])
+            return np.array([1.0, self.flattest if self.improve == "risk" else STEEPEST])
         return np.array([1.0, 10 * STEEPEST] if self.improve == "risk" else [10 * STEEPEST, 2.0])
 
     @property

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from robust_frontier.arrays import Array, Matrix, Vector
+from robust_frontier.arrays import Array, Mask, Matrix, Vector
 from robust_frontier.model.rule import Decision, State
 
 _TINY = 1e-300
@@ -23,6 +23,8 @@ class FeedbackRule:
         weights = held + `speeds` × (target - held)
 
     `tracking` and `speeds` are (periods - 1, n_knots). `benchmark` (n_assets,) is zero where there is none.
+    `support` (2, n_assets) holds the least and greatest price relatives that the models allow for. A path that has
+    left it is only marked: the rule is defined for any returns.
     """
 
     kind: ClassVar[str] = "feedback"
@@ -32,6 +34,14 @@ class FeedbackRule:
     tracking: Matrix
     speeds: Matrix
     benchmark: Vector
+    support: Matrix | None = None
+
+    @classmethod
+    def simple(cls, weights: Vector, periods: int, speed: float) -> Self:
+        """The fixed mix of `weights` at speed 1, and buy-and-hold at speed 0."""
+        zeros = np.zeros((periods - 1, 1))
+        targets = np.tile(weights, (periods - 1, 1, 1))
+        return cls(weights, zeros, targets, zeros, zeros + speed, np.zeros(len(weights)))
 
     def decide(self, state: State) -> Decision:
         if state.step == 0:
@@ -45,7 +55,13 @@ class FeedbackRule:
         if (self.speeds[row] < 1).any():
             kept = np.where(state.wealth > 0, shares @ (1.0 - self.speeds[row]), 0.0)[:, None]
             weights = (1.0 - kept) * weights + kept * state.weights
-        return Decision(np.maximum(weights, 0.0))
+        return Decision(np.maximum(weights, 0.0), outside=self._outside(state.relatives))
+
+    def _outside(self, relatives: Array) -> Mask | None:
+        if self.support is None:
+            return None
+        least, greatest = self.support
+        return np.asarray(((relatives.min(axis=1) < least) | (relatives.max(axis=1) > greatest)).any(axis=1))
 
     def _benchmark_weights(self, state: State) -> Matrix:
         held = self.benchmark * state.relatives.prod(axis=1)
@@ -53,11 +69,11 @@ class FeedbackRule:
         return np.where(level > 0, held / np.where(level > 0, level, 1.0), self.benchmark)
 
     def to_arrays(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        return cls(*(arrays[field.name] for field in fields(cls)))
+        return cls(**{field.name: arrays[field.name] for field in fields(cls) if field.name in arrays})
 
 
 def hats(values: Array, knots: Vector) -> Array:

@@ -21,8 +21,11 @@ from robust_frontier.feedback.audit import Audit
 from robust_frontier.feedback.basis import Basis
 from robust_frontier.feedback.design import lay_out
 from robust_frontier.feedback.goal import Goal
+from robust_frontier.feedback.rule import FeedbackRule
 from robust_frontier.feedback.sampling import SEED
+from robust_frontier.feedback.support import support
 from robust_frontier.feedback.training import Training
+from robust_frontier.model.ambiguity import BudgetFamily
 from robust_frontier.model.problem import Problem
 from robust_frontier.model.solution import Solution, Solver
 from robust_frontier.policy.simple_rules import BuyAndHold
@@ -33,6 +36,9 @@ from robust_frontier.targets import for_return, for_risk
 _QUICK, _SLOW = 0.7, 0.15
 # A risk below this share of the frontier's is none.
 _RISKLESS = 1e-7
+# In a family, wealth hints at which member is true, and the frontier's foot is flat within the errors. The lower end
+# then stays clear of it.
+_FLATTEST, _FLATTEST_IN_A_FAMILY = 0.002, 0.02
 
 
 class FeedbackSolver:
@@ -41,6 +47,7 @@ class FeedbackSolver:
     def __init__(self, problem: Problem, baselines: Baselines) -> None:
         self._problem, self._baselines = problem, baselines
         self._adversary, self._basis = Adversary(problem), Basis(problem)
+        self._support = support(problem)
         self._sizes: dict[str, int] = {}
 
     def lowest_risk(self) -> Solution:
@@ -75,9 +82,10 @@ class FeedbackSolver:
 
     def _solve(self, improve: Literal["risk", "return"], target: float | None, end: Solution | None = None) -> Solution:
         """The best of the search, the simple plans that keep the mandate, and an `end` that meets the target."""
-        goal = Goal(improve, target, *self._units)
+        flattest = _FLATTEST_IN_A_FAMILY if isinstance(self._problem.ambiguity, BudgetFamily) else _FLATTEST
+        goal = Goal(improve, target, *self._units, flattest)
         simple = [plan for each in self._baselines.admissible() if (plan := _answer(each, goal)) is not None]
-        best = _explained(min(simple, key=lambda plan: goal.shortcoming(plan.figures))) if simple else None
+        best = self._as_feedback(min(simple, key=lambda plan: goal.shortcoming(plan.figures))) if simple else None
         if best is not None and improve == "risk" and best.figures.worst_case_risk <= _RISKLESS * goal.risk_unit:
             return best
         start = self._start(goal)
@@ -88,6 +96,12 @@ class FeedbackSolver:
                 best = found
         assert best is not None
         return best
+
+    def _as_feedback(self, plan: Solution) -> Solution:
+        """A simple plan as a rule that knows the support."""
+        name, speed = ("buy-and-hold", 0.0) if isinstance(plan.rule, BuyAndHold) else ("the fixed mix", 1.0)
+        rule = replace(FeedbackRule.simple(plan.weights, self._problem.terms.periods, speed), support=self._support)
+        return replace(plan, rule=rule, detail=f"feedback gains nothing over {name} here, so that is the policy")
 
     def _start(self, goal: Goal) -> Solution:
         """The better simple plan, whether or not it keeps the mandate on later dates, or else the nearest."""
@@ -116,7 +130,7 @@ class FeedbackSolver:
             "evaluation_paths": audit.paths,
         }
         self._sizes = {name: max(size, self._sizes.get(name, 0)) for name, size in sizes.items()}
-        return solution
+        return None if solution is None else replace(solution, rule=replace(training.rule, support=self._support))
 
     @cached_property
     def _lags(self) -> bool:
@@ -146,8 +160,3 @@ def _answer(solver: Solver, goal: Goal) -> Solution | None:
     with suppress(InfeasibleError, SolverError):
         return (for_return if goal.improve == "risk" else for_risk)(solver, goal.target)
     return None
-
-
-def _explained(plan: Solution) -> Solution:
-    name = "buy-and-hold" if isinstance(plan.rule, BuyAndHold) else "the fixed mix"
-    return replace(plan, detail=f"feedback gains nothing over {name} here, so that is the policy")

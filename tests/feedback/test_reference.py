@@ -72,7 +72,7 @@ def test_cash_and_one_risky_asset_is_near_the_dynamic_program(periods, share):
 def test_three_periods_are_within_two_percent_of_the_tree(name, target):
     tree = solve(example(name, frontier={"target_returns": [target]}, method={"type": "tree"})).result.points[0]
     solution = solver_of(example(name))[2].at_return(target)
-    assert solution.rule.kind == "feedback"
+    assert solution.solver == "feedback"
     assert solution.figures.worst_case_risk == pytest.approx(tree.worst_case_risk, rel=0.02)
 
 

@@ -1,8 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from robust_frontier.feedback.rule import FeedbackRule
+from robust_frontier.model.costs import Costs
+from robust_frontier.model.problem import Terms
 from robust_frontier.model.rule import State
+from robust_frontier.policy.policy import Policy
+from robust_frontier.policy.simple_rules import BuyAndHold, FixedMix
 
 RULE = FeedbackRule(
     first=np.array([0.5, 0.5]),
@@ -11,6 +17,7 @@ RULE = FeedbackRule(
     tracking=np.array([[0.0, 0.5]]),
     speeds=np.array([[1.0, 0.5]]),
     benchmark=np.array([0.5, 0.5]),
+    support=np.array([[0.9, 0.5], [1.1, 2.0]]),
 )
 
 
@@ -38,7 +45,25 @@ def test_weights_stay_valid_at_the_extremes(wealth, relatives):
     assert weights.sum() == pytest.approx(1)
 
 
+def test_a_path_stays_marked_once_a_return_has_left_the_support():
+    rule = replace(FeedbackRule.simple(RULE.first, 3, 1.0), support=RULE.support)
+    relatives = np.array([[[1, 1.9], [1, 0.6]], [[0.8, 1], [1, 1]], [[1, 1], [1, 2.1]]])
+    *_, last = Policy(Terms.plain(("a", "b"), 3), rule).walk(relatives)
+    assert last.outside.tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize(("speed", "plan"), [(1.0, FixedMix), (0.0, BuyAndHold)])
+def test_both_simple_plans_are_feedback_rules(speed, plan):
+    terms = replace(Terms.plain(("a", "b"), 4), costs=Costs(np.full(2, 0.01), np.full(2, 0.02)))
+    relatives = np.random.default_rng(0).lognormal(0, 0.5, size=(20, 3, 2))
+    ours, theirs = (
+        [date.after for date in Policy(terms, rule).walk(relatives)]
+        for rule in (FeedbackRule.simple(RULE.first, 4, speed), plan(RULE.first))
+    )
+    assert np.array_equal(ours, theirs)
+
+
 def test_the_stored_arrays_keep_their_names_and_restore_the_rule():
     arrays = RULE.to_arrays()
-    assert list(arrays) == ["first", "knots", "targets", "tracking", "speeds", "benchmark"]
+    assert list(arrays) == ["first", "knots", "targets", "tracking", "speeds", "benchmark", "support"]
     assert decided(FeedbackRule.from_arrays(arrays), 1.3, [2, 1]).tolist() == decided(RULE, 1.3, [2, 1]).tolist()
