@@ -37,7 +37,7 @@ def choose(problem: Problem, method: MethodSpec, baselines: Baselines | None = N
         return _feedback(problem, baselines), obstacle
     tree = TreeSolver(problem, baselines)
     if size.default_refinement(problem) > 0 and problem.terms.costs.free:
-        return tree, "a refined tree fits, and without costs it does as well as feedback and is solved to optimality"
+        return tree, "there are no costs and a refined tree fits: it is solved to optimality, and gives a bound on risk"
     return _better(tree, _feedback(problem, baselines))
 
 
@@ -51,7 +51,7 @@ def _against_the_tree(problem: Problem) -> str | None:
     terms = problem.terms
     if not size.is_quick(problem, refinement=0):
         return f"a scenario tree for {terms.n_assets} assets, {terms.periods} periods and these models is too large"
-    if terms.mandate.max_turnover is not None and terms.mandate.limits_weights:
+    if terms.mandate.can_conflict:
         return "the tree's extreme scenarios would have to keep both the turnover limit and the limits on weights"
     return None
 

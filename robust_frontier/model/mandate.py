@@ -50,6 +50,11 @@ class Mandate:
         """Whether drifting prices can break a limit on weights or groups."""
         return bool(self.groups or (self.lower > 0).any() or (self.upper[self.holdable] < 1).any())
 
+    @property
+    def can_conflict(self) -> bool:
+        """Whether prices can move so far that restoring the weights needs more turnover than is allowed."""
+        return self.max_turnover is not None and self.limits_weights
+
     @cached_property
     def group_rows(self) -> tuple[Matrix, Vector]:
         """(rows, bounds) with rows @ weights <= bounds for every group limit."""

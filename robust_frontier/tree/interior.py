@@ -91,6 +91,7 @@ class InteriorPoint:
         weights = np.concatenate([np.ones(len(root.rows)), of_nodes, of_models])
         self._centre = weights / weights.sum()
 
+    @np.errstate(all="ignore")  # an infeasible program drives the duals to infinity, which the error shows
     def solve(self, goal: Goal) -> Holdings:
         models = len(self._dense) // 2
         self._dense[:models, -2] = goal.most_risk is None

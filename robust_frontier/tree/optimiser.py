@@ -4,11 +4,13 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
 from robust_frontier.arrays import Mask
-from robust_frontier.errors import SolverError
+from robust_frontier.errors import InfeasibleError, SolverError
 from robust_frontier.model.solution import Figures
 from robust_frontier.tree.interior import InteriorPoint
 from robust_frontier.tree.polytope import weight_polytope
@@ -40,11 +42,22 @@ class Plan:
     figures: Figures | None = None
 
 
+def _reference() -> ModuleType:
+    """Loaded when needed, since cvxpy takes a second to import."""
+    return import_module("robust_frontier.tree.reference")
+
+
 class Optimiser:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.polytope = weight_polytope(program.terms.mandate)
         self._either_way: InteriorPoint | None = None
+        if program.terms.mandate.can_conflict and not _reference().is_feasible(program):
+            raise InfeasibleError(
+                f"max_turnover {program.terms.mandate.max_turnover:g} is too little to restore the limits on weights "
+                "after the tree's extreme returns. Raise it, or use method feedback or auto, where the weights take "
+                "priority on such paths"
+            )
 
     def judge(self, holdings: Holdings, solver: str) -> Plan:
         means, variances, _ = self.program.moments.evaluate(holdings[-1] - self.program.benchmark)
@@ -106,7 +119,5 @@ class Optimiser:
             self._either_way = self._either_way or InteriorPoint(self.program, self.polytope)
             yield "interior_point", self._either_way.solve
         if len(self.program.moments.growth) * self.program.benchmark.size**2 <= _MOST_FALLBACK_ENTRIES:
-            from robust_frontier.tree import reference  # cvxpy takes a second to import
-
             for solver in ("CLARABEL", "SCS"):
-                yield solver.lower(), partial(reference.solve, self.program, selling=selling, solver=solver)
+                yield solver.lower(), partial(_reference().solve, self.program, selling=selling, solver=solver)

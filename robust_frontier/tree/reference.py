@@ -49,6 +49,13 @@ def solve(program: Program, goal: Goal, selling: Mask | None = None, solver: str
     return [np.asarray(holdings.value) for holdings in after]
 
 
+def is_feasible(program: Program) -> bool:
+    """Whether any plan keeps the mandate at every node."""
+    problem = cp.Problem(cp.Minimize(0), _trading(program, None)[1])
+    problem.solve(solver="HIGHS", canon_backend="SCIPY")
+    return bool(problem.status == cp.OPTIMAL)
+
+
 def _trading(program: Program, selling: Mask | None) -> tuple[list[cp.Variable], list[cp.Constraint]]:
     terms, tree = program.terms, program.tree
     after = [cp.Variable((width, terms.n_assets), nonneg=True) for width in tree.widths]

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from robust_frontier import TooLargeError, solve
+from robust_frontier import InfeasibleError, TooLargeError, solve
 from robust_frontier.intake.prepare import prepare
 from robust_frontier.tree import reference
 from robust_frontier.tree.optimiser import Optimiser
@@ -105,3 +105,21 @@ def test_with_costs_no_point_is_worse_than_the_fixed_mix():
     compared = [point for point in points if point.fixed_mix.status == "optimal"]
     assert len(compared) >= 4
     assert all(point.worst_case_risk <= point.fixed_mix.worst_case_risk * (1 + 1e-7) for point in compared)
+
+
+def test_limits_that_conflict_at_the_vertices_are_named_and_auto_avoids_them():
+    request = random_request(
+        6, periods=2, constraints={"max_weight": 0.4, "max_turnover": 0.02}, frontier={"points": 1}
+    )
+    with pytest.raises(InfeasibleError, match=r"max_turnover 0\.02 is too little"):
+        solve(request)
+    assert solve(request | {"method": {"type": "auto"}}).result.method.type == "feedback"
+    roomy = request | {"constraints": {"max_weight": 0.6, "max_turnover": 0.8}}
+    assert solve(roomy).result.points[0].status == "optimal"
+
+
+def test_auto_takes_feedback_where_it_beats_a_coarse_tree():
+    coarse = solve(example("pension", periods=4, frontier={"points": 1})).result.method
+    refined = solve(example("pension", periods=2, frontier={"points": 1})).result.method
+    assert (coarse.type, refined.type) == ("feedback", "tree")
+    assert "in a trial" in coarse.reason
