@@ -30,7 +30,6 @@ class Stretch(BaseModel):
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
 
-    format: int = 1
     targets: list[list[float]] = []
     holdings: list[float] | None = None
     plans: dict[int, PlanReport] = {}

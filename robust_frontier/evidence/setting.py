@@ -16,10 +16,10 @@ from robust_frontier.evidence.universe import narrowed
 from robust_frontier.intake import per_asset
 from robust_frontier.intake.dataset_market import (
     DatasetLookup,
-    require_ewma,
-    require_moderate,
     choose_assets,
     find_dataset,
+    require_ewma,
+    require_moderate,
     returns_of,
 )
 from robust_frontier.intake.per_asset import listed, refuse

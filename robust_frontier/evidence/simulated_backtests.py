@@ -56,7 +56,6 @@ class Tallies(BaseModel):
 
     model_config = ConfigDict(ser_json_inf_nan="constants")
 
-    format: int = 1
     runs: list[Tally]
 
 
