@@ -137,7 +137,7 @@ class Dataset:
         for rows, columns in self._histories:
             own = self.coverage[self.assets[columns[0]]].frequency
             if not is_finer(frequency, own):
-                series = Series(self.kind, own, self.dates[rows], self.values[np.ix_(rows, columns)], self.dates)
+                series = Series(self.kind, own, self.dates[rows], self.values[:, columns][rows], self.dates)
                 with np.errstate(over="ignore"):
                     values[:, columns] = resample(series, frequency, periods)
         values[np.isinf(values)] = np.nan

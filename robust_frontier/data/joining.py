@@ -86,7 +86,7 @@ def _fill_holidays(parts: Sequence[tuple[Source, Dataset]], dates: Dates, assets
             rows = np.flatnonzero((dates > part.dates[0]) & (dates < part.dates[-1]) & ~np.isin(dates, part.dates))
             after = np.searchsorted(part.dates, dates[rows])
             brief = part.dates[after] - part.dates[after - 1] <= LONGEST_CLOSURE
-            cells = np.ix_(rows, [position[name] for name in part.assets])
+            cells = np.ix_(rows, np.array([position[name] for name in part.assets]))
             closed = brief[:, None] & ~np.isnan(part.values[after] + part.values[after - 1]) & np.isnan(returns[cells])
             returns[cells] = np.where(closed, 0.0, returns[cells])
             filled |= bool(closed.any())

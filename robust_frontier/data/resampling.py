@@ -15,7 +15,8 @@ from robust_frontier.spec.base import Frequency
 from robust_frontier.spec.dataset import Kind
 
 # How far a monthly or slower row may lie from the day on which the others do: a long weekend and a short month.
-_DRIFT = 5
+_DRIFT = 5 * DAY
+_AFTER_THURSDAY = 3 * DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +64,11 @@ def _daily_returns(series: Series, frequency: Frequency) -> tuple[Dates, Matrix]
     inside = series.calendar[(series.calendar > dates[0]) & (series.calendar < dates[-1])]
     absent = np.setdiff1d(inside, dates, assume_unique=True).tolist()
     periods = period_of(dates, frequency)
+    openings, closings = first_days(periods, frequency), last_days(periods, frequency)
     gaps = np.flatnonzero(np.diff(dates) > LONGEST_CLOSURE)
     for first, last in zip([0, *(gaps + 1)], [*gaps, len(dates) - 1], strict=True):
-        opening, closing = first_days(periods[first], frequency), last_days(periods[last], frequency)
-        absent += [] if market.closed(opening, dates[first] - DAY) else [opening]
-        absent += [] if market.closed(dates[last] + DAY, closing) else [closing]
+        absent += [] if market.closed(openings[first], dates[first] - DAY) else [openings[first]]
+        absent += [] if market.closed(dates[last] + DAY, closings[last]) else [closings[last]]
     all_dates = np.concatenate([dates, np.array(absent, dtype="datetime64[D]")])
     order = np.argsort(all_dates, kind="stable")
     return all_dates[order], np.vstack([series.values, np.full((len(absent), series.values.shape[1]), np.nan)])[order]
@@ -96,20 +97,24 @@ def _on_grid(series: Series, frequency: Frequency) -> tuple[Dates, Matrix]:
 
 def _on_schedule(series: Series, periods: Indices) -> Mask:
     """Whether each row closes its period as the others do. A download often ends with a row for a running period."""
-    own, dates = series.frequency, series.dates
     closing = np.append(np.diff(periods) > 0, True)
-    days_left = (last_days(periods, own) - dates).astype(np.intp)
-    usual = typical(days_left[closing])
-    drift = 0 if own == "weekly" else _DRIFT
-    fits = ~closing | (days_left - usual <= (LONGEST_CLOSURE / DAY))
-    if usual > (3 if own == "weekly" else _DRIFT):
-        fits[-1] = abs(days_left[-1] - usual) <= max(drift, 1) and closing[-2]
-    else:
-        due = last_days(periods[-1], own) - (usual if own == "weekly" else 0) * DAY
-        fits[-1] = TradingDays(dates, daily=False).closed(dates[-1] + DAY, due)
+    ends = last_days(periods, series.frequency)
+    usual = typical((ends - series.dates)[closing]) * DAY
+    fits = ~closing | (ends - series.dates - usual <= LONGEST_CLOSURE)
+    fits[-1] = _is_finished(series, ends[-1], usual, only_row=closing[-2])
     if series.kind == "returns" and typical(np.unique(periods, return_counts=True)[1]) == 1:
         fits &= closing
     return fits
+
+
+def _is_finished(series: Series, end: np.datetime64, usual: np.timedelta64, only_row: bool) -> bool:
+    """Whether the last row closes the period up to `end`, where rows are dated the `usual` days before its end."""
+    dates, weekly = series.dates, series.frequency == "weekly"
+    if not weekly and len(set((dates[-4:] - dates[-4:].astype("datetime64[M]")).tolist())) == 1:
+        return True
+    if usual > (_AFTER_THURSDAY if weekly else _DRIFT):
+        return bool(only_row and abs(end - dates[-1] - usual) <= (DAY if weekly else _DRIFT))
+    return TradingDays(dates, daily=False).closed(dates[-1] + DAY, end - usual if weekly else end)
 
 
 def _last_on_grid(dates: Dates, values: Matrix, ends: Dates) -> Matrix:

@@ -1,7 +1,7 @@
 """The assets and the rows of a data set that a request asks for, and the moments estimated from them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from difflib import get_close_matches
 from typing import TypeAlias
@@ -106,16 +106,16 @@ class DatasetModels:
             refuse(loc, f"the data set has {found} {dates}, and an estimate needs at least 2{span}")
         missing = np.isnan(asked.values)
         kept = asked.rows(~missing.any(axis=1))
-        notes = list(asked.notes) if end is None or np.datetime64(end) > everything.dates[-1] else []
+        notes = list(asked.notes)
         if len(kept.dates) < len(asked.dates):
             notes += self._losses(asked, len(kept.dates), where, loc)
         require_moderate(kept, loc)
-        return Returns(kept.frequency, kept.dates, kept.assets, kept.values, tuple(notes))
+        return replace(kept, notes=tuple(notes))
 
     def _losses(self, asked: Returns, kept: int, where: str, loc: Location) -> list[str]:
         present = ~np.isnan(asked.values)
         covered = np.flatnonzero(present.any(axis=1))
-        total = covered[-1] - covered[0] + 1 if len(covered) else len(present)
+        total = covered[-1] - covered[0] + 1 if len(covered) > 1 else len(present)
         counts = present.sum(axis=0)
         short = [index for index in np.argsort(counts, kind="stable") if counts[index] < total]
         if not short:

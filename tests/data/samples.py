@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from robust_frontier.data.dataset import Dataset
 from robust_frontier.data.reading import read_dataset
 from robust_frontier.errors import InputError
 
@@ -44,3 +45,7 @@ def workbook(frame, **options):
 
 def parquet(frame, **options):
     return frame.to_parquet(**options)
+
+
+def dataset_of(frame, kind="prices"):
+    return Dataset(kind, frame.index.to_numpy().astype("datetime64[D]"), tuple(frame), frame.to_numpy())

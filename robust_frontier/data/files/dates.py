@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,10 +55,14 @@ class Spelling(NamedTuple):
 
 def spell(text: str, leeway: Leeway) -> Spelling | None:
     """The parts of a date, or None if `text` has the shape of none. Whether that date exists is not checked."""
+    return _spell(text, leeway) if len(text) <= _LONGEST_DATE else None
+
+
+# The files of one upload mostly have the same dates.
+@lru_cache(maxsize=50_000)
+def _spell(text: str, leeway: Leeway) -> Spelling | None:
     if found := _ISO.fullmatch(text):
         return Spelling("ymd", (int(found[1]), int(found[2]), int(found[3])))
-    if len(text) > _LONGEST_DATE:
-        return None
     text, seconds, offset = plain(text).lstrip("'"), 0, 0
     if time := _TIME.search(text):
         hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
@@ -127,7 +132,9 @@ def resolve(source: Source, texts: Sequence[str], spellings: Sequence[Spelling],
     unordered = np.isin(forms, ("??y", "???"))
     if unordered.any():
         rows = np.flatnonzero(unordered)
-        order = _order(source, fields[rows], [texts[row] for row in rows], lines[rows], (forms[rows] == "???").all())
+        order = _order(
+            source, fields[rows], [texts[row] for row in rows.tolist()], lines[rows], (forms[rows] == "???").all()
+        )
         fields[rows] = fields[rows][:, order]
     days = _days(fields)
     if np.isnat(days).any():
@@ -167,7 +174,7 @@ def _order(source: Source, fields: Indices, texts: Sequence[str], lines: Indices
     day_first, month_first = _days(fields[:, _DAY_FIRST]), _days(fields[:, _MONTH_FIRST])
     if (given := source.options.dayfirst) is not None:
         if (wrong := np.isnat(day_first if given else month_first)).any():
-            found = f"line {lines[wrong.argmax()]}: {quoted(texts[wrong.argmax()])} is not a date"
+            found = f"line {lines[wrong.argmax()]}: {quoted(texts[int(wrong.argmax())])} is not a date"
             source.refuse(f"{found} with dayfirst={str(given).lower()}", "dayfirst")
         return _DAY_FIRST if given else _MONTH_FIRST
     if short_years and _year_may_lead(_days(fields), [day_first, month_first]):
@@ -175,7 +182,9 @@ def _order(source: Source, fields: Indices, texts: Sequence[str], lines: Indices
         source.refuse(f"{message}, or set dayfirst=true or dayfirst=false if it comes last", "dayfirst")
     for_day, for_month = np.isnat(month_first) & ~np.isnat(day_first), np.isnat(day_first) & ~np.isnat(month_first)
     if for_day.any() and for_month.any():
-        one, other = (f"{quoted(texts[mask.argmax()])} on line {lines[mask.argmax()]}" for mask in (for_day, for_month))
+        one, other = (
+            f"{quoted(texts[int(mask.argmax())])} on line {lines[mask.argmax()]}" for mask in (for_day, for_month)
+        )
         source.refuse(f"the day comes first in {one}, but the month in {other}; write all dates one way", "dayfirst")
     if not (for_day | for_month).any() and (differ := (day_first != month_first) & ~np.isnat(day_first)).any():
         index = int(differ.argmax())

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 
 from robust_frontier.data.files.dates import Leeway, spell
 from robust_frontier.data.files.encodings import as_utf8
-from robust_frontier.data.files.grid import BLANKS, Grid, text_array
+from robust_frontier.data.files.grid import BLANKS, Grid, drained, text_array
 from robust_frontier.data.files.numbers import is_number
 from robust_frontier.data.files.source import Source
 
@@ -20,6 +21,7 @@ from robust_frontier.data.files.source import Source
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE = 200_000
 _CELLS_AT_ONCE = 200_000
+_BYTES_AT_ONCE = 1_000_000
 
 
 def read_delimited(source: Source, data: bytes) -> Grid:
@@ -36,16 +38,26 @@ def read_delimited(source: Source, data: bytes) -> Grid:
     source.spend(cells=data.count(separator.encode()) + data.count(b"\n"))
     if b'"' in data or separator == " ":
         return _quoted(source, data, separator)
-    text = pa.LargeStringArray.from_buffers(1, pa.py_buffer(np.array([0, len(data)], np.int64)), pa.py_buffer(data))
-    rows = pc.split_pattern(pc.split_pattern(text, "\n").values, separator)
-    return Grid(rows.values, rows.offsets.to_numpy().astype(np.intp), np.arange(1, len(rows) + 1), None, separator)
+    return _unquoted(data, separator)
+
+
+def _unquoted(data: bytes, separator: str) -> Grid:
+    chunks, widths, start = [], [np.zeros(1, np.int32)], 0
+    while start <= len(data):
+        end = data.find(b"\n", start + _BYTES_AT_ONCE) % (len(data) + 1)
+        rows = pc.split_pattern(pc.split_pattern(pa.array([data[start:end]], pa.string()), "\n").values, separator)
+        chunks.append(rows.values)
+        widths.append(rows.value_lengths().to_numpy())
+        start = end + 1
+    offsets = np.cumsum(np.concatenate(widths), dtype=np.int32)
+    return Grid(drained(chunks), offsets, np.arange(1, len(offsets), dtype=np.int32), None, separator)
 
 
 def _separator(data: bytes) -> str:
     """The one under which most rows have both a date and a number."""
     middle = len(data) // 2
     head, body = (data[start : start + _SAMPLE].decode(errors="ignore").split("\n") for start in (0, middle))
-    lines = [line[:2000] for line in head[:40] + body[1:20]]
+    lines = [line[:2000] for line in head[:25] + body[1:10]]
     scores = {separator: sum(_is_dated(line, separator) for line in lines) for separator in _SEPARATORS}
     counts = {separator: sum(separator in line for line in lines) for separator in _SEPARATORS}
     spaces = scores.pop(" ")
@@ -56,6 +68,8 @@ def _separator(data: bytes) -> str:
 
 
 def _is_dated(line: str, separator: str) -> bool:
+    if separator not in line:
+        return False
     with suppress(csv.Error):
         cells = [cell.strip(BLANKS) for cell in next(_reader([line], separator), [])[:30]]
         dates = [spell(cell, Leeway.NONE if index > 1 else Leeway.SERIALS) for index, cell in enumerate(cells[:10])]
@@ -70,7 +84,7 @@ def _reader(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 def _quoted(source: Source, data: bytes, separator: str) -> Grid:
     reader = _reader(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n"), separator)
-    chunks, cells, widths, lines, line = [], [], [0], [], 1
+    chunks, cells, widths, lines, line = [], [], array("i", [0]), array("i"), 1
     try:
         for row in reader:
             cells += row
@@ -84,8 +98,8 @@ def _quoted(source: Source, data: bytes, separator: str) -> Grid:
                 cells = []
     except csv.Error:
         source.refuse(f"line {line}: a cell is far too long, or its quotation mark is not closed")
-    texts = pa.concat_arrays([*chunks, text_array(cells)])
-    return Grid(texts, np.cumsum(widths), np.array(lines, dtype=np.intp), None, separator)
+    chunks.append(text_array(cells))
+    return Grid(drained(chunks), np.cumsum(widths, dtype=np.int32), np.array(lines), None, separator)
 
 
 def _swallows_rows(row: list[str], separator: str) -> bool:

@@ -3,13 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from robust_frontier.arrays import Indices, Mask
+from robust_frontier.arrays import Mask
+
+# A long table has millions of rows, so what is kept for each may have 32 bits.
+Counts: TypeAlias = NDArray[np.signedinteger[Any]]
 
 # White space, the no-break and zero-width kinds included, and a byte-order mark left by joining files.
 BLANKS = " \t\r\n\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
@@ -28,8 +32,8 @@ class Grid:
     """Rows of any length: row i is `texts[offsets[i]:offsets[i + 1]]`, and stands on line `lines[i]` of the file."""
 
     texts: pa.Array
-    offsets: Indices
-    lines: Indices
+    offsets: Counts
+    lines: Counts
     typed: Mask | None = None
     separator: str | None = None
 
@@ -37,19 +41,19 @@ class Grid:
         return len(self.lines)
 
     @cached_property
-    def widths(self) -> Indices:
+    def widths(self) -> Counts:
         return np.diff(self.offsets)
 
     @cached_property
-    def filled(self) -> Indices:
+    def filled(self) -> Counts:
         """How many cells of each row are not empty."""
         present = np.append(flags(pc.not_equal(self.texts, "")), False)
         return np.where(self.widths > 0, np.add.reduceat(present, self.offsets[:-1], dtype=np.int32), 0)
 
-    def column(self, index: int, rows: Indices) -> pa.Array:
-        return self.cells([index], rows).texts
+    def column(self, index: int, rows: Counts) -> pa.Array:
+        return pa.concat_arrays([cells.texts for cells in self.batches([index], rows)])
 
-    def cells(self, columns: Sequence[int], rows: Indices) -> Cells:
+    def _cells(self, columns: Sequence[int], rows: Counts) -> Cells:
         """Row by row, and empty where a row is too short."""
         absent = (self.widths[rows, None] <= columns).ravel()
         positions = np.where(absent, 0, (self.offsets[rows, None] + columns).ravel())
@@ -57,11 +61,13 @@ class Grid:
         typed = np.zeros(len(absent), dtype=bool) if self.typed is None else self.typed[positions] & ~absent
         return Cells(pc.utf8_trim(texts, BLANKS), typed)
 
-    def batches(self, columns: Sequence[int], rows: Indices) -> Iterator[Cells]:
-        """The same cells, in whole rows, a few at first and then enough to make each call's overhead small."""
-        step = max(_BATCH_CELLS // max(len(columns), 1), 1)
+    def batches(self, columns: Sequence[int], rows: Counts) -> Iterator[Cells]:
+        """Cells in whole rows: a few at first and then enough to make each call's overhead small."""
+        if not columns:
+            return
+        step = max(_BATCH_CELLS // len(columns), 1)
         for part in np.split(rows, range(step // 50 + 1, len(rows), step)):
-            yield self.cells(columns, part)
+            yield self._cells(columns, part)
 
     def row(self, index: int) -> list[str]:
         return [text.strip(BLANKS) for text in self.texts[self.offsets[index] : self.offsets[index + 1]].to_pylist()]
@@ -76,9 +82,17 @@ def matching(texts: pa.Array, pattern: str) -> Mask:
 
 
 def text_array(texts: Sequence[str]) -> pa.Array:
-    return pa.array(texts, pa.large_string())
+    return pa.array(texts, pa.string())
 
 
-def spread(rows: Indices, count: int) -> Indices:
+def drained(chunks: list[pa.Array]) -> pa.Array:
+    """`chunks` as one array. The list is emptied, so that their memory goes back to the system."""
+    whole = pa.concat_arrays(chunks)
+    chunks.clear()
+    pa.default_memory_pool().release_unused()
+    return whole
+
+
+def spread(rows: Counts, count: int) -> Counts:
     """At most `count` of `rows`, evenly spaced."""
     return rows if len(rows) <= count else rows[np.linspace(0, len(rows) - 1, count).astype(np.intp)]

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from robust_frontier.data.files.dates import Leeway, spell
 from robust_frontier.data.files.source import Source
 from robust_frontier.data.files.tables import Line, Table, note_lines
-from robust_frontier.data.files.words import FIELDS, Role, role_of
+from robust_frontier.data.files.words import FIELDS, PRICE_ROLES, Role, role_of
 
 _HEADER_ROWS = 3
-_SURE = (Role.ADJUSTED, Role.CLOSE, Role.PRICE)
 _GAP = re.compile(r"[ ._:/|-]+")
 
 
@@ -46,7 +45,7 @@ def read_header(source: Source, table: Table, columns: list[int]) -> Header:
 def are_fields(labels: list[str]) -> bool:
     """Whether `labels` are Open, Close and the like, rather than assets, which may be called LOW or NAV too."""
     roles = [role for label in labels if (role := role_of(label)) in FIELDS]
-    if len(roles) == len(labels) == 1 or any(role in _SURE for role in roles):
+    if len(roles) == len(labels) == 1 or any(role in PRICE_ROLES for role in roles):
         return 4 * len(roles) >= len(labels) or len(roles) > 3
     return len(roles) > 1 and 2 * len(roles) > len(labels)
 
@@ -77,7 +76,7 @@ def _main_line(above: list[Line], columns: list[int]) -> Line | None:
     headed = [line for line in close if role_of(line.date_cell) is Role.DATE]
     distinct = [line for line in close if len(set(line.others.values())) == len(line.others) >= len(columns)]
     fields = [line for line in close if are_fields(list(line.others.values()))]
-    return (headed or fields or distinct or full or [None])[-1]
+    return (headed or fields or distinct or full)[-1] if full else None
 
 
 def _two_levels(main: Line, near: list[Line], columns: list[int]) -> tuple[dict[int, str], dict[int, str], Line] | None:
@@ -115,7 +114,9 @@ def _split_labels(labels: dict[int, str]) -> tuple[dict[int, str], dict[int, str
     for field_first in (False, True):
         parts = {index: found for index, label in labels.items() if (found := _split(label, field_first))}
         fields, owners = ({index: part[side] for index, part in parts.items()} for side in (0, 1))
-        several = len(set(owners.values())) < len(owners) and any(role_of(text) in _SURE for text in fields.values())
+        several = len(set(owners.values())) < len(owners) and any(
+            role_of(text) in PRICE_ROLES for text in fields.values()
+        )
         if several and 2 * len(parts) > len(labels):
             return labels | fields, owners
     return labels, {}

@@ -1,5 +1,6 @@
 """Which columns of a table to read: one for each asset, one of several fields, or one beside a column of names."""
 
+import re
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -14,9 +15,12 @@ from robust_frontier.data.files.numbers import are_numbers, is_number
 from robust_frontier.data.files.source import Source, counted, line_list, quoted, quoted_list
 from robust_frontier.data.files.tables import Table
 from robust_frontier.data.files.words import ASSET_WORDS, MISSING, READABLE, Role, key, role_of
+from robust_frontier.data.periods import DAY, period_of
 
-_NUMBER_LIKE = r"^\D{0,4}\d[\d.,' ]*\D{0,4}$"
-_COUNTER_LABELS = ("", "unnamed0", "index", "no", "nr", "row", "id", "x")
+_NUMBER_LIKE = r"^\W{0,2}\d[\d.,' ]*\D{0,4}$"
+_TIME_OF_DAY = re.compile(r"\d+:\d\d")
+_DATE_PARTS = ("year", "quarter", "month")
+_COUNTER_LABELS = ("", "unnamed0", "no", "nr", "row")
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ def read_layout(source: Source, table: Table) -> Layout:
     numeric = [index for index in contents if contents[index] == "numbers" and not _counts_rows(table, index, labels)]
     names = _name_column(table, labels, contents)
     numeric = [index for index in numeric if index != names]
+    if "month" in map(key, labels.values()) and (period_of(table.calendar + DAY, "monthly") % 12 == 0).all():
+        source.refuse("the year and the month stand in columns of their own; write each date in one, as 2024-01")
     _require_one_calendar(source, table, labels, contents, names)
     if not numeric:
         source.refuse("no column beside the dates holds numbers")
@@ -86,13 +92,11 @@ def _content(table: Table, index: int) -> str:
 
 
 def _counts_rows(table: Table, index: int, labels: dict[int, str]) -> bool:
-    if key(labels[index]) not in _COUNTER_LABELS or index not in (0, len(labels)):
+    """Whether the column is the row numbers that pandas and R write: first in text, and last in Parquet."""
+    first = index == 0 and key(labels[index]) in _COUNTER_LABELS
+    if not (first or (index == len(labels) and not labels[index])) or not any(labels.values()) or len(labels) < 2:
         return False
-    texts = table.grid.column(index, table.rows)
-    if not matching(texts, "^[0-9]{1,15}$").all():
-        return False
-    leading = index < table.date_column and key(labels[index]) in _COUNTER_LABELS[:2]
-    return leading or (len(labels) > 1 and bool((np.abs(np.diff(texts.cast("int64").to_numpy())) == 1).all()))
+    return bool(matching(table.grid.column(index, table.rows), "^[0-9]+$").all())
 
 
 def _require_width(source: Source, table: Table, header: Header, contents: dict[int, str]) -> None:
@@ -106,36 +110,46 @@ def _require_width(source: Source, table: Table, header: Header, contents: dict[
             source.refuse(f"{found}; a number with a comma in it needs quotation marks")
     if not header.labels and widths.min() < widths.max():
         source.refuse(f"line {lines[widths.argmax()]} has more cells than line {lines[widths.argmin()]}")
-    if (short := widths <= last).any():
+    short = widths <= last
+    if short[-1] and short.sum() == 1 and table.rows[-1] == len(table.grid) - 1:
+        source.refuse(f"line {lines[-1]}, the last, has fewer cells than the others; the file seems to be cut short")
+    if short.any():
         found = f"{counted(short.sum(), 'row')} with fewer cells than the header"
         source.note(f"in {found} the last ones were taken as missing: {line_list(lines[short])}")
 
 
 def _name_column(table: Table, labels: dict[int, str], contents: dict[int, str]) -> int | None:
     """The column that names the asset of each row, if the table is long."""
-    repeats = len(np.unique(table.days)) <= 0.75 * len(table.days)
-    headed = [index for index in labels if role_of(labels[index]) is Role.ASSET and contents[index] != "empty"]
+    headed = [index for index in labels if role_of(labels[index]) is Role.ASSET]
     headed.sort(key=lambda index: (*ASSET_WORDS, key(labels[index])).index(key(labels[index])))
     texts = [index for index in labels if contents[index] == "text" and role_of(labels[index]) is not Role.OTHER]
-    counts = {index: len(pc.unique(table.grid.column(index, table.rows))) for index in (*headed, *texts)[:20]}
-    if repeats:
-        timed = {index for index in counts if matching(table.grid.column(index, table.rows[:1]), r"^\d+:\d\d").all()}
-        several = [index for index in counts if 1 < counts[index] < len(table.rows) and index not in timed]
+    distinct = {
+        index: pc.unique(table.grid.column(index, table.rows)) for index in [*dict.fromkeys(headed + texts)][:20]
+    }
+    if len(table.calendar) <= 0.75 * len(table.rows):
+        several = [index for index, names in distinct.items() if 1 < len(names) < len(table.rows)]
+        several = [index for index in several if not _TIME_OF_DAY.match(distinct[index][0].as_py())]
         if several:
-            return several[0] if several[0] in headed else max(several, key=counts.__getitem__)
-    return next((index for index in headed[:20] if contents[index] == "text" or counts[index] == 1), None)
+            return several[0] if several[0] in headed else max(several, key=lambda index: len(distinct[index]))
+    # A column of numbers under 'Fund' or 'Stock' holds prices, unless it is one code throughout.
+    codes = [index for index in headed[:20] if contents[index] == "numbers" and len(distinct[index]) == 1]
+    named = [index for index in headed if contents[index] == "text"]
+    return next(iter(named or (codes if are_fields([labels[at] for at in labels if at not in headed]) else [])), None)
 
 
 def _require_one_calendar(
     source: Source, table: Table, labels: dict[int, str], contents: dict[int, str], names: int | None
 ) -> None:
-    own = table.grid.column(table.date_column, table.rows)
     for index in (index for index in contents if contents[index] == "dates" and names is None):
         followed = (
             contents.get(index + 1) == contents.get(index - 1, "numbers") == "numbers"
             or contents.get(index - 1) == "empty"
         )
-        if followed and index > table.date_column and not table.grid.column(index, table.rows).equals(own):
+        if (
+            followed
+            and index > table.date_column
+            and not table.grid.column(index, table.rows).equals(table.grid.column(table.date_column, table.rows))
+        ):
             found = (
                 f"column {index + 1} ({quoted(labels[index])}) holds other dates than column {table.date_column + 1}"
             )
@@ -158,8 +172,22 @@ def _layout(source: Source, header: Header, labels: dict[int, str], names: int |
         )
     if unnamed := [index + 1 for index, label in labels.items() if not label]:
         source.refuse(f"column {unnamed[0]} has numbers and no header; put a row that names the assets above the table")
-    picks = [Pick(label, index, label) for index, label in labels.items()]
+    assets = labels if wanted else _without_asides(source, labels)
+    picks = [Pick(label, index, label) for index, label in assets.items()]
     return Layout(picks, numeric, header.context, wide=wanted is None)
+
+
+def _without_asides(source: Source, labels: dict[int, str]) -> dict[int, str]:
+    """Volume and Month are no assets. Shorter words, such as VAR and DAY, are also tickers."""
+    asides = {
+        index: label
+        for index, label in labels.items()
+        if (role_of(label) is Role.OTHER and len(key(label)) > 5) or key(label) in _DATE_PARTS
+    }
+    if not asides or len(asides) == len(labels):
+        return labels
+    source.note(f"left out {quoted_list(list(asides.values()))} as no asset; column=* reads every column as one")
+    return {index: label for index, label in labels.items() if index not in asides}
 
 
 def _by_owner(source: Source, header: Header, labels: dict[int, str]) -> list[Pick]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust_frontier.arrays import Mask, Matrix
+from robust_frontier.arrays import Mask, Matrix, Vector
 from robust_frontier.data.files.source import Source, quoted
-from robust_frontier.data.files.words import Role, plain, role_of
+from robust_frontier.data.files.words import PRICE_ROLES, Role, plain, role_of
 from robust_frontier.data.periods import Dates, frequency_of
 from robust_frontier.spec.dataset import Kind, Unit
 
@@ -34,7 +34,7 @@ class Figures:
     labels: list[str]
     context: list[str]
 
-    def columns(self) -> list[Matrix]:
+    def columns(self) -> list[Vector]:
         """The values that are present, for some of the assets."""
         step = max(len(self.assets) // _SAMPLE_COLUMNS, 1)
         return [found for column in self.values.T[::step] if len(found := column[~np.isnan(column)]) > 1]
@@ -73,28 +73,32 @@ def _kind(source: Source, figures: Figures) -> Kind:
 
 def _evidence(figures: Figures) -> tuple[Kind | None, str]:
     roles, columns = {role_of(label) for label in figures.labels}, figures.columns()
+    negative = np.mean(np.concatenate(columns) < 0) >= 0.05
+    drifting = 2 * sum(map(_drifts, columns)) > len(columns)
+    if drifting and (negative or figures.signed.all()) and not roles & set(PRICE_ROLES):
+        return None, "they drift as yields and cumulative returns do, and those are neither"
     if figures.signed.all():
         return "returns", "they have percent signs"
-    if roles <= {Role.ADJUSTED, Role.CLOSE, Role.PRICE}:
+    if roles <= set(PRICE_ROLES):
         return "prices", "the header says so"
-    if 2 * sum(map(_moves_like_prices, columns)) >= len(columns):
+    if 2 * sum(map(_moves_like_prices, columns)) >= len(columns) + negative:
         if roles == {Role.RETURN} or figures.says(_SAYS_RETURNS):
             return None, "the header speaks of returns, but they move like prices"
         return "prices", "they are positive and each stays near the one before"
     if roles == {Role.RETURN}:
         return _unless_relatives(columns, "the header says so")
-    if np.mean(np.concatenate(columns) < 0) >= 0.05:
+    if negative:
         return "returns", "many are negative"
     return _unless_relatives(columns, None)
 
 
-def _unless_relatives(columns: list[Matrix], reason: str | None) -> tuple[Kind | None, str]:
+def _unless_relatives(columns: list[Vector], reason: str | None) -> tuple[Kind | None, str]:
     if all(map(_are_relatives, columns)):
         return None, "they hover around 1, as price relatives do, which must have 1 taken off to be returns"
     return ("returns", reason) if reason else (None, "hardly any is negative, but they do not move like prices")
 
 
-def _moves_like_prices(column: Matrix) -> bool:
+def _moves_like_prices(column: Vector) -> bool:
     """A stray zero or negative value is passed over here, to be named as a bad cell later."""
     positive = column[column > 0]
     if len(positive) < max(2, 0.6 * len(column)) or _are_relatives(positive):
@@ -105,7 +109,11 @@ def _moves_like_prices(column: Matrix) -> bool:
     return bool(level > 0.2 and move < 0.2 and (column >= 0).mean() > 0.9)
 
 
-def _are_relatives(column: Matrix) -> bool:
+def _drifts(column: Vector) -> bool:
+    return len(column) >= 30 and bool(np.mean(np.diff(column) ** 2) < 0.4 * np.var(column))
+
+
+def _are_relatives(column: Vector) -> bool:
     """Around 1, with no memory of the value before."""
     if abs(np.median(column) - 1) > 0.15 or column.max() > 3 or column.min() <= 0 or not np.ptp(column):
         return False

@@ -4,7 +4,7 @@ import unicodedata
 
 import numpy as np
 
-from robust_frontier.arrays import Indices
+from robust_frontier.data.files.grid import Counts
 from robust_frontier.data.files.source import Source, quoted
 from robust_frontier.data.files.tables import Table
 from robust_frontier.data.limits import MAX_ASSETS
@@ -26,7 +26,7 @@ def _tidy(text: str) -> str:
     return (name[1:] if as_text(name[1:]) == name else name) or "asset"
 
 
-def assets_by_row(source: Source, table: Table, column: int) -> tuple[list[str], Indices]:
+def assets_by_row(source: Source, table: Table, column: int) -> tuple[list[str], Counts]:
     """The assets that `column` names, and each row's position among them."""
     encoded = table.grid.column(column, table.rows).dictionary_encode()
     texts, codes = encoded.dictionary[: MAX_ASSETS + 1].to_pylist(), encoded.indices.to_numpy()
@@ -34,16 +34,16 @@ def assets_by_row(source: Source, table: Table, column: int) -> tuple[list[str],
         source.refuse(f"line {table.lines[(codes == texts.index('')).argmax()]} names no asset")
     names = asset_names(source, texts)
     positions = {name: position for position, name in enumerate(dict.fromkeys(names))}
-    codes = np.array([positions[name] for name in names], dtype=np.intp)[codes]
+    codes = np.array([positions[name] for name in names], dtype=np.int32)[codes]
     _require_one_spelling(source, table, list(positions), codes)
     return list(positions), codes
 
 
-def _require_one_spelling(source: Source, table: Table, assets: list[str], codes: Indices) -> None:
+def _require_one_spelling(source: Source, table: Table, assets: list[str], codes: Counts) -> None:
     """'msft' on the days that 'MSFT' lacks is a slip, which would cut one history in two."""
     seen: dict[str, int] = {}
     for code, name in enumerate(assets):
         other = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(" .,;"), code)
-        if other != code and not np.isin(table.days[codes == code], table.days[codes == other]).any():
+        if other != code and not np.isin(table.positions[codes == code], table.positions[codes == other]).any():
             one, two = (f"{quoted(assets[at])} on line {table.lines[(codes == at).argmax()]}" for at in (other, code))
             source.refuse(f"{one} and {two} seem to be one asset; spell its name one way")

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robust_frontier.arrays import Indices, Mask, Matrix
+from robust_frontier.arrays import Mask, Matrix
 from robust_frontier.data.dataset import Dataset
+from robust_frontier.data.files.grid import Counts
 from robust_frontier.data.files.layouts import Layout, read_layout, require_assets
 from robust_frontier.data.files.meaning import Figures, interpret, require_prices
 from robust_frontier.data.files.names import asset_names, assets_by_row
@@ -23,11 +24,11 @@ class _Owners:
 
     table: Table
     assets: list[str]
-    codes: Indices | None
+    codes: Counts | None
 
     def cell(self, row: int, column: int) -> str:
         asset = self.assets[column % len(self.assets) if self.codes is None else self.codes[row]]
-        return f"{quoted(asset)} on {self.table.days[row]}"
+        return f"{quoted(asset)} on {self.table.day(row)}"
 
 
 def read_panel(source: Source, table: Table) -> Dataset:
@@ -71,7 +72,7 @@ def _numbers(source: Source, table: Table, layout: Layout, columns: list[int], o
     reader = NumberReader(source, decimal_mark(source, grid.batches(columns, rows), others, grid.separator))
     parsed = [reader.read(cells) for cells in grid.batches(columns, rows)]
     values, bad, percent = (np.concatenate(part).reshape(len(rows), -1) for part in zip(*parsed, strict=True))
-    signed = percent.any(axis=0)
+    signed = np.asarray(percent.any(axis=0))
     unsigned = signed & ~percent & (values != 0) & ~np.isnan(values)
     odd = np.where(unsigned.sum(axis=0) <= percent.sum(axis=0), unsigned, percent)
     for wrong, rule in (
@@ -90,24 +91,24 @@ def _numbers(source: Source, table: Table, layout: Layout, columns: list[int], o
 
 def _by_date(source: Source, table: Table, values: Matrix, owners: _Owners) -> tuple[Dates, list[Matrix], bool]:
     """The rising dates that have a value, a table (dates, assets) for each field, and whether times were merged."""
-    dates, positions = np.unique(table.days, return_inverse=True)
+    dates, positions = table.calendar, table.positions
     count, codes = len(owners.assets), owners.codes
     if len(dates) * count > MAX_CELLS:
         source.too_large(f"{len(dates):,} dates of {count:,} assets are past the limit of {MAX_CELLS:,} values")
     _note_order(source, np.diff(positions) if codes is None else np.diff(positions)[np.diff(codes) == 0])
-    keys = positions if codes is None else positions * count + codes
+    keys = positions if codes is None else codes * len(dates) + positions
     rows, values, intraday = one_row_each(source, table, keys, values, owners.cell)
     if codes is not None:
         cells = np.full((values.shape[1], len(dates) * count), np.nan)
         cells[:, keys[rows]] = values.T
-        values = np.hstack([field.reshape(len(dates), count) for field in cells])
+        values = np.hstack([field.reshape(count, len(dates)).T for field in cells])
     filled = ~np.isnan(values[:, :count]).all(axis=1)
     if not filled.all():
         dates, values = dates[filled], values[filled]
     return dates, np.hsplit(values, values.shape[1] // count), intraday
 
 
-def _note_order(source: Source, steps: Indices) -> None:
+def _note_order(source: Source, steps: Counts) -> None:
     if (steps < 0).any():
         order = "out of order" if (steps > 0).any() else "newest first"
         source.note(f"the rows were {order}, and were sorted by date")

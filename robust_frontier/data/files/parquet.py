@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from robust_frontier.data.files.grid import Grid, text_array
+from robust_frontier.data.files.grid import Grid, drained, text_array
 from robust_frontier.data.files.source import Source, quoted, quoted_list
 from robust_frontier.data.limits import MAX_COLUMNS
 
+_CELLS_AT_ONCE = 200_000
 # How pandas names a column under two header rows.
 _PAIR = re.compile(r"""\((['"])(.*)\1, (['"])(.*)\3\)""")
 
@@ -18,20 +19,21 @@ _PAIR = re.compile(r"""\((['"])(.*)\1, (['"])(.*)\3\)""")
 def read_parquet(source: Source, data: bytes) -> Grid:
     try:
         table = _table(source, data)
-        columns = [_texts(column) for column in table.columns]
+        header, step = _header(table.column_names), max(_CELLS_AT_ONCE // table.num_columns, 1)
+        chunks = [*map(text_array, header), *(_by_row(table.slice(at, step)) for at in range(0, len(table), step))]
     except (pa.ArrowException, OSError, UnicodeError) as error:
         source.refuse(f"the Parquet file is damaged or cut short: {quoted(str(error))}")
-    header = _header(table.column_names)
-    rows, width = len(header) + len(table), len(columns)
-    chunks = [
-        chunk
-        for index, column in enumerate(columns)
-        for chunk in (text_array([names[index] for names in header]), *column.chunks)
-    ]
+    rows, width = len(header) + len(table), table.num_columns
     typed = np.zeros((rows, width), dtype=bool)
-    typed[len(header) :] = [_is_numeric(column.type) for column in table.columns]
-    by_row = pa.concat_arrays(chunks).take(np.arange(rows * width, dtype=np.int32).reshape(width, rows).T.ravel())
-    return Grid(by_row, np.arange(rows + 1) * width, np.arange(1, rows + 1), typed.ravel())
+    typed[len(header) :] = [_is_numeric(field.type) for field in table.schema]
+    offsets = np.arange(0, rows * width + 1, width, dtype=np.int32)
+    return Grid(drained(chunks), offsets, np.arange(1, rows + 1, dtype=np.int32), typed.ravel())
+
+
+def _by_row(table: pa.Table) -> pa.Array:
+    by_column = pa.concat_arrays([chunk for column in table.columns for chunk in _texts(column).chunks])
+    by_column.validate(full=True)
+    return by_column.take(np.arange(len(by_column)).reshape(table.num_columns, -1).T.ravel())
 
 
 def _table(source: Source, data: bytes) -> pa.Table:
@@ -52,7 +54,7 @@ def _table(source: Source, data: bytes) -> pa.Table:
     table = reader.read(list(dict.fromkeys(readable)), use_threads=False)
     for chunk in (chunk for column in table.columns for chunk in column.chunks):
         if pa.types.is_dictionary(chunk.type):
-            lengths = pc.binary_length(chunk.dictionary.cast(pa.large_string())).take(chunk.indices)
+            lengths = pc.binary_length(chunk.dictionary.cast(pa.string())).take(chunk.indices)
             source.spend(unpacked_bytes=pc.sum(lengths).as_py() or 0)
     return table
 
@@ -71,9 +73,7 @@ def _is_readable(kind: pa.DataType) -> bool:
 def _texts(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_timestamp(column.type) and column.type.tz:
         column = pc.local_timestamp(column)
-    texts = column.cast(pa.large_string()).fill_null("")
-    texts.validate(full=True)
-    return texts
+    return column.cast(pa.string()).fill_null("")
 
 
 def _header(names: list[str]) -> list[list[str]]:

@@ -6,21 +6,22 @@ import numpy as np
 
 from robust_frontier.arrays import Indices, Mask, Matrix
 from robust_frontier.data.files.dates import SECONDS_A_DAY
+from robust_frontier.data.files.grid import Counts
 from robust_frontier.data.files.source import Source, counted, line_list
 from robust_frontier.data.files.tables import Table
 
 
 def one_row_each(
-    source: Source, table: Table, keys: Indices, values: Matrix, cell: Callable[[int, int], str]
+    source: Source, table: Table, keys: Counts, values: Matrix, cell: Callable[[int, int], str]
 ) -> tuple[Indices, Matrix, bool]:
     """One row for each of the distinct `keys`, in their order: which row it is, and its values.
 
     Rows with one key and time must agree, unless the option `repeated` chooses. Of several times of day the latest
     counts, and the flag tells whether that happened. `cell` names the asset and the date of a row and column.
     """
-    moments = keys * SECONDS_A_DAY + np.minimum(table.seconds, SECONDS_A_DAY - 1)
+    moments = keys.astype(np.int64) * SECONDS_A_DAY + table.seconds % SECONDS_A_DAY if table.seconds.any() else keys
     rows = np.argsort(moments, kind="stable")
-    if (np.diff(rows) != 1).any():
+    if (moments[1:] < moments[:-1]).any():
         values = values[rows]
     if (again := _repeats(moments[rows])).any():
         rule = source.options.repeated
@@ -28,7 +29,7 @@ def one_row_each(
         dropped = np.append(again[1:], False) if rule == "last" else again
         found = f"{counted(again.sum(), 'row')} with a repeated date"
         how = f"keeping the {rule} where values differ" if differ else "whose values agree"
-        first = table.days[rows[again.argmax()]]
+        first = table.day(rows[again.argmax()])
         source.note(f"left out {found} ({first} is the first), {how}: {line_list(table.lines[rows[dropped]])}")
         rows, values = rows[~dropped], _merged(values, again, rule == "last")
     if (later := _repeats(keys[rows])).any():
@@ -37,7 +38,7 @@ def one_row_each(
     return rows, values, bool(later.any())
 
 
-def _repeats(keys: Indices) -> Mask:
+def _repeats(keys: Counts) -> Mask:
     return np.append(False, keys[1:] == keys[:-1])
 
 

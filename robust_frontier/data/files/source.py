@@ -6,8 +6,8 @@ from pathlib import PureWindowsPath
 from typing import NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from robust_frontier.arrays import Indices
 from robust_frontier.data.limits import MAX_BYTES, MAX_CELLS
 from robust_frontier.errors import InputError, TooLargeError
 from robust_frontier.spec.dataset import ReadOptions
@@ -15,7 +15,7 @@ from robust_frontier.spec.dataset import ReadOptions
 _ENDINGS = ("csv", "tsv", "txt", "tab", "dat", "xlsx", "xlsm", "xls", "parquet", "pq")
 _LONGEST_QUOTE = 60
 _MOST_QUOTES = 12
-_MOST_RANGES = 500
+_MOST_RANGES = 20
 
 
 @dataclass
@@ -84,7 +84,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def line_list(lines: Indices | Sequence[int]) -> str:
+def line_list(lines: ArrayLike) -> str:
     """[3, 4, 5, 9] as 'lines 3-5, 9'."""
     numbers = np.unique(lines)
     starts = np.flatnonzero(np.diff(numbers, prepend=-2) > 1)

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from robust_frontier.arrays import Indices
 from robust_frontier.data.files.dates import Leeway, Spelling, resolve, spell
-from robust_frontier.data.files.grid import Grid, spread
+from robust_frontier.data.files.grid import Counts, Grid, spread
 from robust_frontier.data.files.numbers import is_missing, is_number
 from robust_frontier.data.files.source import Source, counted, line_list, quoted
 from robust_frontier.data.files.words import Role, role_of
@@ -20,12 +19,16 @@ _MOST_TEXT_CELLS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A row that has no date. `date_cell` is what stands in the column of dates, and `others` the rest by column."""
+    """A row that has no date. `date_cell` is what stands in the column of dates, and `others` the rest by column.
+
+    `follows_row` says that the row above has several cells, unlike a title or an empty line.
+    """
 
     number: int
     date_cell: str
     others: dict[int, str]
     width: int
+    follows_row: bool
 
     @property
     def text(self) -> str:
@@ -36,7 +39,7 @@ class Line:
         """Whether it holds values. Whole numbers beside the word 'Date' are tickers, such as 7203."""
         numbers = [text for text in self.others.values() if is_number(text)]
         headed = role_of(self.date_cell) in (Role.DATE, Role.ASSET)
-        if headed or (not self.date_cell and all(text.isdecimal() for text in numbers)):
+        if headed or (not self.date_cell and not self.follows_row and all(text.isdecimal() for text in numbers)):
             return False
         return 2 * len(numbers) >= sum(not is_missing(text) for text in self.others.values()) and bool(numbers)
 
@@ -48,24 +51,31 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The dated `rows` of a grid, their `days` and `seconds` into the day, and the lines `above` them."""
+    """The dated `rows` of a grid, and the lines `above` them.
+
+    Each row's date is the entry at its `positions` of the rising `calendar`, and `seconds` is its time of day.
+    """
 
     grid: Grid
     date_column: int
-    rows: Indices
-    days: Dates
-    seconds: Indices
+    rows: Counts
+    calendar: Dates
+    positions: Counts
+    seconds: Counts
     above: list[Line]
 
     @property
-    def lines(self) -> Indices:
+    def lines(self) -> Counts:
         return self.grid.lines[self.rows]
+
+    def day(self, row: int) -> np.datetime64:
+        return np.datetime64(self.calendar[self.positions[row]])
 
 
 @dataclass
 class _Block:
     above: list[Line]
-    runs: list[Indices]
+    runs: list[Counts]
     inside: list[Line] = field(default_factory=list)
     below: list[Line] = field(default_factory=list)
 
@@ -78,7 +88,7 @@ def find_table(source: Source, grid: Grid) -> Table | None:
     """None if the grid has no dated numbers."""
     if len(grid) and grid.widths.max() > MAX_COLUMNS:
         source.too_large(f"a row has {grid.widths.max():,} cells, past the limit of {MAX_COLUMNS:,}")
-    rows = np.flatnonzero(grid.filled)
+    rows = np.flatnonzero(grid.filled).astype(np.int32)
     if (found := _date_column(grid, rows)) is None:
         return None
     column, leeway = found
@@ -97,32 +107,38 @@ def find_table(source: Source, grid: Grid) -> Table | None:
     if alone.any():
         source.note(f"left out {counted(alone.sum(), 'row')} with a date alone: {line_list(grid.lines[rows[alone]])}")
     own = np.concatenate(block.runs)
-    days, seconds = _dates(source, texts, spellings, codes[np.searchsorted(rows, own)], grid.lines[own])
-    return Table(grid, column, own, days, seconds, block.above)
+    within = (rows >= own[0]) & (rows <= own[-1]) & dated & ~alone
+    return Table(grid, column, own, *_dates(source, texts, spellings, codes[within], grid.lines[own]), block.above)
 
 
-def _date_column(grid: Grid, rows: Indices) -> tuple[int, Leeway] | None:
-    """Of the columns with many dates: one headed as such, else one whose dates are not bare numbers, else the first."""
+def _date_column(grid: Grid, rows: Counts) -> tuple[int, Leeway] | None:
+    """Of the columns with many dates: one that spells them out, then one headed as such, then the first."""
     if not len(rows):
         return None
     width, sample = int(np.sort(grid.widths[rows])[len(rows) // 2]), spread(rows, 60)
     top = [cell for row in rows[:30] for cell in enumerate(grid.row(row))]
     headed = {index for index, text in top if not text[:1].isdigit() and role_of(text) is Role.DATE}
-    ranks = {}
-    for index in sorted({*range(min(width, 10)), *range(max(width - 3, 0), width), *sorted(headed)[:10], 0}):
-        texts = grid.column(index, sample).to_pylist()
+    candidates = {*range(min(width, 10)), *range(max(width - 3, 0), width), *sorted(headed)[:10], 0}
+    counts = {}
+    for index in sorted(candidates, key=lambda index: (index not in headed, index)):
         most = Leeway.SERIALS if index in headed else Leeway.DIGITS if index in (0, 1, width - 1) else Leeway.NONE
-        counts = {leeway: sum(spell(text, leeway) is not None for text in texts) for leeway in Leeway if leeway <= most}
-        leeway = next(leeway for leeway, count in counts.items() if 2 * count >= counts[most])
-        if counts[leeway] and (
-            leeway is Leeway.NONE or index in headed or 2 * counts[leeway] > len(sample) * (index > 0)
-        ):
-            ranks[index, leeway] = counts[leeway]
-    many = [place for place, count in ranks.items() if 2 * count > max(ranks.values())]
-    return min(many, key=lambda place: (place[1] > Leeway.NONE, place[0] not in headed, place[0]), default=None)
+        leeway, count = _count_dates(grid.column(index, sample).to_pylist(), most)
+        if leeway is Leeway.NONE and 2 * count > len(sample):
+            return index, leeway
+        # Some prices look like years, so an unheaded column of bare numbers must be the first, or mostly dates.
+        if count and (leeway is Leeway.NONE or index in (0, *headed) or 2 * count > len(sample)):
+            counts[index, leeway] = count
+    many = [place for place, count in counts.items() if 2 * count > max(counts.values())]
+    return min(many, key=lambda place: place[1] > Leeway.NONE, default=None)
 
 
-def _text_lines(source: Source, grid: Grid, rows: Indices, column: int) -> list[Line]:
+def _count_dates(texts: list[str], most: Leeway) -> tuple[Leeway, int]:
+    """The least leeway that finds at least half the dates that `most` does, and how many it finds."""
+    counts = {leeway: sum(spell(text, leeway) is not None for text in texts) for leeway in Leeway if leeway <= most}
+    return next((leeway, count) for leeway, count in counts.items() if 2 * count >= counts[most])
+
+
+def _text_lines(source: Source, grid: Grid, rows: Counts, column: int) -> list[Line]:
     if len(rows) > MAX_TEXT_ROWS or grid.widths[rows].sum() > _MOST_TEXT_CELLS:
         example = rows[len(rows) // 2]
         found = f"{quoted(grid.column(column, np.array([example]))[0].as_py())} on line {grid.lines[example]}"
@@ -131,11 +147,12 @@ def _text_lines(source: Source, grid: Grid, rows: Indices, column: int) -> list[
     for row in rows:
         cells = {index: text for index, text in enumerate(grid.row(row)) if text}
         if cells:
-            lines.append(Line(int(grid.lines[row]), cells.pop(column, ""), cells, int(grid.widths[row])))
+            follows_row = bool(row > 0 and grid.filled[row - 1] > 1)
+            lines.append(Line(int(grid.lines[row]), cells.pop(column, ""), cells, int(grid.widths[row]), follows_row))
     return lines
 
 
-def _blocks(grid: Grid, rows: Indices, lines: list[Line], column: int) -> list[_Block]:
+def _blocks(grid: Grid, rows: Counts, lines: list[Line], column: int) -> list[_Block]:
     """The dated `rows`, cut wherever a new header stands between them."""
     gaps: dict[int, list[Line]] = {}
     for line, position in zip(lines, np.searchsorted(grid.lines[rows], [line.number for line in lines]), strict=True):
@@ -171,7 +188,7 @@ def _opens_table(gap: list[Line], above: list[Line], width: int) -> bool:
     )
 
 
-def _has_numbers(grid: Grid, rows: Indices, column: int) -> bool:
+def _has_numbers(grid: Grid, rows: Counts, column: int) -> bool:
     cells = (cell for row in spread(rows, 50) for cell in enumerate(grid.row(row)))
     return len(rows) > 50 or any(index != column and is_number(text) for index, text in cells)
 
@@ -219,9 +236,15 @@ def note_lines(source: Source, lines: list[Line], where: str) -> None:
 
 
 def _dates(
-    source: Source, texts: list[str], spellings: list[Spelling | None], codes: Indices, lines: Indices
-) -> tuple[Dates, Indices]:
-    used, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
-    found = [spelling for code in used if (spelling := spellings[code])]
-    days = resolve(source, [texts[code] for code in used], found, lines[first])
-    return days[inverse], np.array([spelling.seconds for spelling in found])[inverse]
+    source: Source, texts: list[str], spellings: list[Spelling | None], codes: Counts, lines: Counts
+) -> tuple[Dates, Counts, Counts]:
+    """The calendar, positions and seconds of the rows whose date cells are the entries `codes` of `texts`."""
+    first_lines = np.full(len(texts), lines[-1] + 1)
+    np.minimum.at(first_lines, codes, lines)
+    used = first_lines <= lines[-1]
+    found = {texts[code]: spelling for code in np.flatnonzero(used) if (spelling := spellings[code])}
+    days = resolve(source, list(found), list(found.values()), first_lines[used])
+    calendar, positions = np.unique(days, return_inverse=True)
+    seconds = np.array([spelling.seconds for spelling in found.values()], dtype=np.int32)
+    ranks = (np.cumsum(used, dtype=np.int32) - 1)[codes]
+    return calendar, positions.astype(np.int32)[ranks], seconds[ranks]

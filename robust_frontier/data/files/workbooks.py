@@ -15,9 +15,10 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from robust_frontier.data.files.grid import Grid, text_array
 from robust_frontier.data.files.source import Source, quoted, quoted_list
 from robust_frontier.data.limits import MAX_BYTES, MAX_SHEET_CELLS
+from robust_frontier.errors import InputError
 
 _MOST_PARTS = 5_000
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError, UnicodeError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError, OverflowError)
 
 # The place of a cell that holds something, and of one beyond column ZZ or row 9,999.
 _PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)([0-9]+)["'][^<>]*(?<!/)>""")
@@ -26,9 +27,10 @@ _FAR_PLACE = re.compile(rb"""=\s*["'](?:[A-Za-z]{3,}[0-9]|[A-Za-z]+[0-9]{5})[0-9
 
 def read_sheets(source: Source, data: bytes) -> Iterator[tuple[str, Grid, list[str]]]:
     """Each sheet's name and grid, and the names of the others: the one asked for, or else the visible ones in turn."""
-    _require_size(source, data)
+    parts = _unpacked(source, data)
     try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        workbook = CalamineWorkbook.from_filelike(_packed(parts) if _mark_errors(parts) else io.BytesIO(data))
+        del parts
         sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         names = [sheet.name for sheet in sheets]
         visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
@@ -46,7 +48,9 @@ def _asked_for(source: Source, names: list[str]) -> str:
     by_name = [name for name in names if name.strip().casefold() == wanted]
     found = by_name or [name for number, name in enumerate(names, 1) if str(number) == wanted]
     if not found:
-        source.refuse(f"it has no sheet {quoted(wanted)}; its sheets are {quoted_list(names)}", "sheet")
+        source.refuse(
+            f"it has no sheet {quoted(source.options.sheet or '')}; its sheets are {quoted_list(names)}", "sheet"
+        )
     return found[0]
 
 
@@ -62,30 +66,46 @@ def _text(cell: Any) -> str:
     return cell.isoformat() if isinstance(cell, date) else str(cell)
 
 
-def _require_size(source: Source, data: bytes) -> None:
+def _unpacked(source: Source, data: bytes) -> dict[str, bytes]:
+    """The workbook's parts by name, once they are known to fit."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            parts = archive.infolist()
-            if not any(part.filename.lower().endswith("workbook.xml") for part in parts):
+            listed = archive.infolist()
+            if not any(part.filename.lower().endswith("workbook.xml") for part in listed):
                 source.refuse("this archive is not an xlsx workbook; unpack it, or save the table as xlsx or CSV")
-            if len(parts) > _MOST_PARTS:
-                source.too_large(f"the workbook has more than {_MOST_PARTS:,} parts; send only the sheet to be read")
-            source.spend(unpacked_bytes=sum(part.file_size for part in parts))
-            longest_text, uses = 0, 0
-            for part in parts:
-                # Reading stops at the size that the part declares, and fails its checksum if there is more.
-                with archive.open(part) as stream:
-                    content = stream.read(part.file_size + 1)
-                if b"sheetData" in content:
-                    _require_cells(source, *_extent(content))
-                    uses += content.count(b'"s"') + content.count(b"'s'")
-                elif b"sst" in content[:1000]:
-                    longest_text = max(longest_text, _longest_text(content))
+            if len(listed) > _MOST_PARTS:
+                source.too_large(f"the workbook is past the limit of {_MOST_PARTS:,} parts; send only the one sheet")
+            source.spend(unpacked_bytes=sum(part.file_size for part in listed))
+            # Reading stops at the size that a part declares, and fails its checksum if there is more.
+            parts = {part.filename: archive.open(part).read(part.file_size + 1) for part in listed}
+    except InputError:
+        raise
     except _DAMAGE as error:
         source.refuse(f"the workbook is damaged or cut short: {error}")
+    sheets = [part for part in parts.values() if b"sheetData" in part]
+    for sheet in sheets:
+        _require_cells(source, *_extent(sheet))
     # A text is stored once, and copied for each cell that uses it.
-    if longest_text * uses > 4 * MAX_BYTES:
+    longest = max((_longest_text(part) for name, part in parts.items() if "sharedstrings" in name.lower()), default=0)
+    if longest * sum(sheet.count(b'"s"') + sheet.count(b"'s'") for sheet in sheets) > 4 * MAX_BYTES:
         source.too_large(f"the workbook's texts may unpack to more than the limit of {MAX_BYTES:,} bytes")
+    return parts
+
+
+def _mark_errors(parts: dict[str, bytes]) -> bool:
+    """Turn cells such as #DIV/0! into text, which calamine would give as empty. Tells whether there were any."""
+    names = [name for name, part in parts.items() if b' t="e"' in part and b"sheetData" in part]
+    parts.update({name: parts[name].replace(b' t="e"', b' t="str"') for name in names})
+    return bool(names)
+
+
+def _packed(parts: dict[str, bytes]) -> io.BytesIO:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    packed.seek(0)
+    return packed
 
 
 def _extent(sheet: bytes) -> tuple[int, int]:
