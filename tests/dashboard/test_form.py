@@ -98,7 +98,7 @@ def test_errors_appear_at_their_fields(page):
         ("Cost to buy (", "0,5", "with a point for decimals"),
         ("Horizon", "0", "greater than or equal to 1"),
         ("Expected return: Bonds", "", "valid number"),
-        ("Cost to sell (", "150", "below"),
+        ("Cost to sell (", "150", "below 1.*Where a field says %"),
     ]:
         control = page.get_by_label(label)
         right = control.input_value()

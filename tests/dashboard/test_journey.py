@@ -76,9 +76,7 @@ def check_point(page, service, point):
     for name, weight in rows(page, "Weights"):
         assert figure(weight.strip()) == pytest.approx(point["weights"][name], abs=5e-5)
     simulated = service.http.post(f"/v1/policies/{point['policy_id']}/simulate", json={}).json()["models"]
-    model = next(
-        model for model in simulated if model["name"] == page.get_by_label("If the true model is").input_value()
-    )
+    model = next(model for model in simulated if model["name"] == point["worst_return_model"])
     assert plotted(page, "Wealth")["Median"] == model["wealth_by_date"]["0.5"]
     for same_gain in zip(*plotted(page, "Reaction to gains and losses").values(), strict=True):
         assert sum(weight["y"] for weight in same_gain) == pytest.approx(1, abs=1e-3)

@@ -6,7 +6,7 @@ import { weightsChart } from "../charts/weights.js";
 import { card, foldedCard } from "../components/layout.js";
 import { messageList, notice } from "../components/states.js";
 import { table } from "../components/table.js";
-import { count, number, percent, PERIOD_OF, shortPercent } from "../core/format.js";
+import { count, number, percent, PERIOD_OF } from "../core/format.js";
 import { drawdowns, spaced } from "../core/numbers.js";
 import { region } from "../core/region.js";
 import { remember } from "../core/router.js";
@@ -27,8 +27,8 @@ const statistic = (title, unit, key, format = percent) => ({
 
 function linesCard(heading, explanation, { dates }, records, title, values) {
   const series = records.map((record) => ({ ...record, values: values(record.wealth) }));
-  const formats = { axis: shortPercent, tooltip: (value) => percent(value, 1) };
-  return card(heading, explanation, timeline({ title, dates, series, formats }));
+
+  return card(heading, explanation, timeline({ title, dates, series }));
 }
 
 function statisticsCard({ dates }, records, period) {

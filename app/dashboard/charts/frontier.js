@@ -1,9 +1,10 @@
 // The frontier over the simpler plans and the single assets, all under the same worst case.
 
 import { shortPercent } from "../core/format.js";
+import { sum } from "../core/numbers.js";
 import { axis, figure } from "./figure.js";
 import { pointLabels } from "./labels.js";
-import { INK, lineStyle, MUTED, NEUTRAL, styleAt } from "./palette.js";
+import { INK, lineStyle, NEUTRAL, STYLE_COUNT, styleAt } from "./palette.js";
 
 const MOST_CAPTIONS = 15;
 const MOST_MARKERS = 60;
@@ -18,19 +19,22 @@ function curve(label, plans, style, more) {
   return { label, data, showLine: true, ...lineStyle(style), borderWidth: 1.5, pointRadius, ...more };
 }
 
+/** In a large market, the assets held most are named and the others fade into a cloud. */
 function singleAssets(result, points) {
   const plans = Object.entries(result.comparisons?.assets ?? {}).filter(([, plan]) => solved(plan));
-  const peak = (name) => Math.max(...points.map((point) => point.weights[name]));
-  const ranked = plans
-    .map(([name, plan]) => ({ ...place(plan), name, peak: peak(name) }))
-    .sort((a, b) => b.peak - a.peak);
-  const crowded = ranked.length > MOST_CAPTIONS;
+  const held = (name) => sum(points.map((point) => Math.abs(point.weights[name])));
+  const named = plans.length > MOST_CAPTIONS ? STYLE_COUNT : plans.length;
+  const data = plans
+    .map(([name, plan]) => ({ ...place(plan), name, held: held(name) }))
+    .sort((a, b) => b.held - a.held)
+    .map((asset, rank) => (rank < named ? { ...asset, caption: asset.name } : { ...asset, faint: true }));
   return {
     label: "Single assets",
-    data: ranked.map((asset, rank) => ({ ...asset, caption: rank < MOST_CAPTIONS ? asset.name : null })),
-    ...lineStyle({ color: crowded ? NEUTRAL.color : MUTED, dash: [], shape: "crossRot" }),
-    borderWidth: crowded ? 1 : 1.5,
-    pointRadius: crowded ? 3 : 5,
+    data,
+    ...lineStyle({ color: INK, dash: [], shape: "crossRot" }),
+    borderWidth: 1.25,
+    pointBorderColor: data.map(({ faint }) => (faint ? NEUTRAL.color : INK)),
+    pointRadius: data.map(({ faint }) => (faint ? 3 : 5)),
   };
 }
 

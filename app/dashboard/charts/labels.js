@@ -1,7 +1,7 @@
 // A Chart.js plugin that writes names beside points, and leaves out those that would cover another.
 
 import { shortened } from "../core/format.js";
-import { MUTED } from "./palette.js";
+import { INK } from "./palette.js";
 
 const HEIGHT = 14;
 const GAP = 7;
@@ -36,19 +36,23 @@ const along = (points) =>
   });
 
 function markers(chart) {
-  const drawn = ({ index, data }) => (chart.data.datasets[index].showLine ? [...data, ...along(data)] : data);
+  const drawn = ({ index, data }) => {
+    const dataset = chart.data.datasets[index];
+    return dataset.showLine ? [...data, ...along(data)] : data.filter((_, entry) => !dataset.data[entry].faint);
+  };
   const points = chart.getSortedVisibleDatasetMetas().flatMap(drawn);
   return points.map(({ x, y }) => ({ left: x - 3, right: x + 3, top: y - 3, bottom: y + 3 }));
 }
 
-/** Labels the entries of any data set that have a `caption`. */
+/** Labels the entries of any data set that have a `caption`. A label may cover entries that are `faint`. */
 export const pointLabels = {
   id: "pointLabels",
   afterDatasetsDraw(chart) {
     const { ctx, chartArea } = chart;
     const taken = markers(chart);
     ctx.save();
-    Object.assign(ctx, { fillStyle: MUTED, font: `12px ${chart.options.font.family}`, textBaseline: "middle" });
+    Object.assign(ctx, { strokeStyle: "white", lineWidth: 3, lineJoin: "round" });
+    Object.assign(ctx, { fillStyle: INK, font: `12px ${chart.options.font.family}`, textBaseline: "middle" });
     for (const meta of chart.getSortedVisibleDatasetMetas()) {
       chart.data.datasets[meta.index].data.forEach(({ caption }, index) => {
         if (!caption) return;
@@ -57,6 +61,7 @@ export const pointLabels = {
         const box = places(meta.data[index], ctx.measureText(text).width).find(free);
         if (!box) return;
         taken.push(box);
+        ctx.strokeText(text, box.left, box.top + HEIGHT / 2);
         ctx.fillText(text, box.left, box.top + HEIGHT / 2);
       });
     }

@@ -1,10 +1,25 @@
-// Lines over calendar dates.
+// Percentages over calendar dates.
 
+import { percent, shortPercent } from "../core/format.js";
 import { axis, figure, labelAxis, sharedTooltip } from "./figure.js";
 import { lineStyle } from "./palette.js";
 
-/** `series` are {name, values, style}. `formats` has one format for the `axis` and one for the `tooltip`. */
-export function timeline({ title, dates, series, formats, scale }) {
+// Over a wider ratio of highest to lowest, a linear scale flattens all but the last years.
+const WIDEST_LINEAR_RATIO = 10;
+
+function valueAxis(title, series) {
+  const values = series
+    .flatMap((one) => one.values)
+    .filter(Number.isFinite)
+    .sort((a, b) => a - b);
+  if (!(values[0] > 0 && values.at(-1) > WIDEST_LINEAR_RATIO * values[0])) return axis(title, shortPercent);
+  const roundOnly = (scale) =>
+    (scale.ticks = scale.ticks.filter(({ value }) => /^[125]\.0e/.test(value.toExponential(1))));
+  return axis(`${title} (log scale)`, shortPercent, { type: "logarithmic", afterBuildTicks: roundOnly });
+}
+
+/** `series` are {name, values, style}. */
+export function timeline({ title, dates, series }) {
   const datasets = series.map(({ name, values, style }) => ({
     label: name,
     data: values,
@@ -15,9 +30,8 @@ export function timeline({ title, dates, series, formats, scale }) {
     type: "line",
     data: { labels: dates, datasets },
     options: {
-      ...sharedTooltip(formats.tooltip),
-      normalized: true,
-      scales: { x: labelAxis(), y: axis(title, formats.axis, scale) },
+      ...sharedTooltip((value) => percent(value, 1)),
+      scales: { x: labelAxis(), y: valueAxis(title, series) },
     },
   });
 }

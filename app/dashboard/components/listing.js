@@ -21,7 +21,12 @@ function entry(collection, item) {
     "li",
     null,
     h("div", null, h("a", { href: link(`/${collection}/${item.id}`) }, title), h("small", null, subtitle)),
-    h("div.when", null, item.status && badge(item.status), h("small", null, moment(item.created_at))),
+    h(
+      "div.when",
+      null,
+      item.status && badge(item.status),
+      h("small", null, moment(item.created_at ?? item.uploaded_at)),
+    ),
   );
 }
 

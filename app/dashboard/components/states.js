@@ -1,11 +1,22 @@
 // What stands in for content: loading, nothing, a warning, an error.
 
 import { fill, h } from "../core/dom.js";
-import { count } from "../core/format.js";
+import { count, DECIMALS_NOTE, shortened } from "../core/format.js";
 import { isAbort } from "../core/tasks.js";
 import { button } from "./layout.js";
 
 const MOST_OPEN_NOTES = 8;
+const LONGEST_OPEN_NOTE = 400;
+const NOTE_PREVIEW = 100;
+const TITLES = {
+  401: "An API key is needed",
+  403: "Not allowed",
+  404: "Not found",
+  413: "Too large",
+  422: "This needs a change",
+  429: "The service is busy",
+  500: "The service could not do this",
+};
 
 export const loading = (message = "Loading…") => h("p.loading", { role: "status" }, message);
 
@@ -15,13 +26,18 @@ export const empty = (...content) => h("p.empty", null, content);
 export const notice = (tone, title, ...content) =>
   h("div.notice", { class: tone, role: tone === "error" && "alert" }, h("strong", null, title), content);
 
+const note = (message) =>
+  message.length > LONGEST_OPEN_NOTE
+    ? h("details", null, h("summary", null, shortened(message, NOTE_PREVIEW)), message)
+    : message;
+
 /** The first few of `messages`, and the rest on request. */
 export function messageList(messages) {
   const list = (some) =>
     h(
       "ul",
       null,
-      some.map((message) => h("li", null, message)),
+      some.map((message) => h("li", null, note(message))),
     );
   const rest = messages.slice(MOST_OPEN_NOTES);
   return [
@@ -30,13 +46,15 @@ export function messageList(messages) {
   ];
 }
 
+const warningText = ({ code, message }) => (code === "percent_units" ? `${message}. ${DECIMALS_NOTE}` : message);
+
 export const warnings = (list) =>
-  list?.length > 0 && notice("warning", count(list.length, "warning"), messageList(list.map(({ message }) => message)));
+  list?.length > 0 && notice("warning", count(list.length, "warning"), messageList(list.map(warningText)));
 
 export function failure(error, retry) {
   // Anything but an answer of the service is a fault of the page, and belongs in the console as well.
   if (!error.problem) console.error(error);
-  const title = error.problem?.title ?? "Something went wrong";
+  const title = TITLES[error.problem?.status] ?? error.problem?.title ?? "Something went wrong";
   return notice("error", title, h("p", null, error.message), retry && button("Try again", retry));
 }
 

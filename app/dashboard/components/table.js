@@ -5,6 +5,8 @@ import { number } from "../core/format.js";
 import { region } from "../core/region.js";
 import { button } from "./layout.js";
 
+export const PAGE_SIZE = 12;
+
 // The page and the search outlive a redraw of the form around the table.
 const places = new WeakMap();
 
@@ -46,7 +48,7 @@ function pager(first, last, total, turn) {
  * figures unless marked `text`. With `nameOf(row)` a long table can be searched, with `tools` beside the search.
  * The element has `redraw()`, and `found()` for the rows that match.
  */
-export function table(label, columns, rows, { pageSize = 12, nameOf, isCurrent, tools } = {}) {
+export function table(label, columns, rows, { pageSize = PAGE_SIZE, nameOf, isCurrent, tools } = {}) {
   const place = placeIn(rows, label);
   const long = rows.length > pageSize;
   const isMatch = (row) => nameOf(row).toLowerCase().includes(place.query.trim().toLowerCase());

@@ -22,7 +22,12 @@ const line = (...parts) => parts.filter(Boolean).join(" · ");
 export const TITLES = {
   frontiers: ({ summary }) => ({
     title: names(summary.first_assets, summary.assets),
-    subtitle: line(count(summary.assets, "asset"), horizon(summary), AMBIGUITY[summary.ambiguity]),
+    subtitle: line(
+      count(summary.assets, "asset"),
+      horizon(summary),
+      AMBIGUITY[summary.ambiguity],
+      summary.points && count(summary.points, "point"),
+    ),
   }),
   backtests: ({ summary }) => ({
     title: names(summary.strategies, summary.strategies.length),

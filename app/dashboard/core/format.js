@@ -1,5 +1,7 @@
 // Figures as text. The API speaks in decimals and the page in percent.
 
+export const DECIMALS_NOTE = "That is in decimals. Where a field says %, type 25 for 0.25.";
+
 const MISSING = "–";
 const formats = new Map();
 

@@ -10,9 +10,21 @@ export function go(path, parameters) {
   location.hash = link(path, parameters);
 }
 
+function rewrite(state, address) {
+  try {
+    history.replaceState(state, "", address);
+  } catch (error) {
+    // Browsers limit how often and how much a page may write here. The view works without it.
+    console.warn(error);
+  }
+}
+
+/** Keep `state` in the history's entry, where a reload or the back button finds it again. */
+export const keep = (state) => rewrite(state);
+
 /** Put what the view shows now into the address bar, without drawing the view again. */
 export function remember(path, parameters) {
-  history.replaceState(history.state, "", link(path, parameters));
+  rewrite(history.state, link(path, parameters));
 }
 
 /** The first of `routes`, pairs of a pattern such as "/frontiers/:id" and a view, that the address matches. */

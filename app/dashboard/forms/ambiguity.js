@@ -5,7 +5,7 @@ import { fieldGroup, fieldRow, fieldsOf } from "./fields.js";
 import { BeyondForm, isPerAsset, stated } from "./per-asset.js";
 import { newRival, rivalDraft, rivalRequest, rivalsFields } from "./rivals.js";
 
-const SCALES = { volatility: "Volatilities", standard_error: "Standard errors of the mean" };
+const SCALES = { volatility: "Volatilities", standard_error: "Standard errors" };
 
 const KINDS = {
   none: {

@@ -2,6 +2,7 @@
 
 import { button } from "../components/layout.js";
 import { table } from "../components/table.js";
+import { announce } from "../core/dom.js";
 import { locate } from "./errors.js";
 import { checkbox, numberInput } from "./fields.js";
 import { readNumber } from "./numbers.js";
@@ -21,13 +22,15 @@ export const heldColumn = tickColumn("May be held", (asset) => [asset, "held"]);
 
 function pasteBlock(text, assets, columns) {
   const lines = text.replace(/[\r\n]+$/, "").split(/\r\n|\r|\n/);
-  lines.slice(0, assets.length).forEach((line, row) => {
-    line
-      .split("\t")
-      .slice(0, columns.length)
-      .forEach((typed, index) => {
-        columns[index].values[assets[row].id] = readNumber(typed, columns[index]);
-      });
+  const blocks = lines.map((line) => line.split("\t"));
+  if (blocks.length > assets.length || blocks.some((cells) => cells.length > columns.length)) {
+    announce("Nothing was pasted: from this cell on, the block does not fit the table.");
+    return;
+  }
+  blocks.forEach((cells, row) => {
+    cells.forEach((typed, index) => {
+      columns[index].values[assets[row].id] = readNumber(typed, columns[index]);
+    });
   });
 }
 

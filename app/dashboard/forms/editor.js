@@ -8,7 +8,7 @@ import { ApiError, get } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { submit } from "../core/jobs.js";
 import { region } from "../core/region.js";
-import { go } from "../core/router.js";
+import { go, keep } from "../core/router.js";
 import { clearErrors, markProblem, markUnreadable } from "./errors.js";
 import { BeyondForm } from "./per-asset.js";
 
@@ -38,7 +38,6 @@ export async function draftOf(shape, request, signal) {
   }
 }
 
-/** A draft lives in the history's entry, so a reload or the back button finds it again. */
 export const savedDraft = () => history.state?.draft;
 
 function jsonCard(draft) {
@@ -55,7 +54,7 @@ export function editor(shape, first, signal) {
   let draft = first;
   const inJson = () => "json" in draft;
   const request = () => (inJson() ? parsed(draft.json) : shape.toRequest(draft));
-  const save = () => signal.aborted || history.replaceState({ draft }, "");
+  const save = () => signal.aborted || keep({ draft });
   const fields = region((redraw) => (inJson() ? jsonCard(draft) : shape.sections(draft, redraw)));
   const status = h("div.stack");
   const start = h("button.button.primary", null, shape.action);

@@ -1,6 +1,7 @@
 // Showing the service's errors at the fields that they name.
 
 import { h, uniqueId } from "../core/dom.js";
+import { DECIMALS_NOTE } from "../core/format.js";
 
 /** Mark `element` as the place for errors at or below any of `locs`. */
 export function locate(element, ...locs) {
@@ -41,7 +42,8 @@ export function markError(element, message) {
     element.prepend(note);
     return note;
   }
-  (table ?? element).after(note);
+  if (table) table.after(note);
+  else element.closest(".field").querySelector(".remarks").prepend(note);
   element.setAttribute("aria-invalid", "true");
   describe(element, (ids) => [note.id, ...ids]);
   return element;
@@ -65,6 +67,8 @@ export function markProblem(form, problem) {
     const { element, exact } = closest(form, loc);
     if (!element) return [];
     const plain = exact && !element.matches(".group");
-    return [markError(element, plain ? msg : `${path(loc)}: ${msg}`)];
+    const inPercent = element.matches(".percent, :has(.percent)") && /\d\.\d/.test(msg);
+    const message = inPercent ? `${msg}. ${DECIMALS_NOTE}` : msg;
+    return [markError(element, plain ? message : `${path(loc)}: ${message}`)];
   });
 }

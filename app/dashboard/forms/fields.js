@@ -6,6 +6,7 @@ import { NOT_A_NUMBER, readNumber, writeNumber } from "./numbers.js";
 
 export function numberInput(owner, key, { percent, money, label, placeholder } = {}) {
   const input = h("input.number", {
+    class: (percent && "percent") || (money && "money"),
     value: writeNumber(owner[key], { percent }),
     "aria-label": label,
     placeholder,
@@ -63,7 +64,7 @@ export function field(label, control, { loc, hint, unit, wide } = {}) {
   if (note) control.setAttribute("aria-describedby", note.id);
   if (loc) locate(control, loc);
   const title = h("label", { for: control.id }, label, unit && h("span.unit", null, ` (${unit})`));
-  return h("div.field", { class: wide && "wide" }, title, control, note);
+  return h("div.field", { class: wide && "wide" }, title, control, h("div.remarks", null, note));
 }
 
 /** Makers of the fields of `owner`, which stands at `base` in the request. */

@@ -65,7 +65,7 @@ function typed(draft, redraw) {
       perPeriod("mean", "Expected return"),
       !market.covariance && perPeriod("volatility", "Volatility"),
       {
-        title: "",
+        title: h("span.unseen", null, "Remove"),
         cell: (asset) => button("Remove", remove(asset), { class: "quiet", "aria-label": `Remove ${asset.name}` }),
       },
     ]),

@@ -10,6 +10,7 @@ const DAYS = { daily: 1.4, weekly: 7, monthly: 30.4, quarterly: 91.3, yearly: 36
 const DAY_MILLISECONDS = 86_400_000;
 const ENOUGH_RETURNS = 36;
 const LONGEST_WINDOW = 60;
+const MOST_TRADED_PERIODS = 120;
 const MOST_ASSETS_FOR_DYNAMIC = 10;
 
 /** Monthly if that leaves enough returns, and otherwise finer. */
@@ -28,7 +29,7 @@ export const suggestedFrontier = (dataset) => ({
   compare: true,
 });
 
-/** The volatility of equal weights, to two digits: a risk that is surely within reach. */
+/** The volatility of equal weights, to two digits: a risk of the right size for this market. */
 function typicalRisk(rows) {
   const returns = rows
     .map((row) => row.filter(given))
@@ -45,9 +46,11 @@ export async function suggestedBacktest({ market, ambiguity, periods = 1, constr
   const { dataset, frequency, assets, untradable, estimator, half_life } = market;
   const table = await get(`datasets/${dataset}/returns?frequency=${frequency}`, { signal });
   const window = Math.max(Math.min(LONGEST_WINDOW, Math.floor(table.dates.length / 2)), 2);
+  const skipped = Math.max(table.dates.length - window - MOST_TRADED_PERIODS, 0);
+  const start = skipped ? table.dates[skipped + window] : null;
   // Only the first window is looked at, so that not even the default knows the future.
   const first = table.returns
-    .slice(0, window)
+    .slice(skipped, skipped + window)
     .map((row) => row.filter((_, index) => assets?.includes(table.assets[index]) ?? true));
   const strategy = (name, more) => stated({ name, target_risk: typicalRisk(first), constraints, ...more });
   const robust = (ambiguity?.type ?? "none") !== "none";
@@ -60,6 +63,7 @@ export async function suggestedBacktest({ market, ambiguity, periods = 1, constr
     dataset,
     frequency,
     window,
+    start,
     assets,
     untradable,
     estimator,

@@ -8,7 +8,7 @@ import { capitalised, count, number, percent, percentFor } from "../core/format.
 import { ESTIMATORS } from "../forms/estimates.js";
 import { figureColumns, worstCaseColumns } from "./model.js";
 
-export const METHODS = { static: "One period", tree: "Scenario tree", feedback: "Feedback on wealth" };
+const METHODS = { static: "One period", tree: "Scenario tree", feedback: "Feedback on wealth" };
 const WORST_CASES = {
   closed_form: "Exact, in closed form",
   enumerated: "Exact, over every model",
@@ -67,7 +67,7 @@ function estimate({ result, words }, report) {
     facts([
       [
         "Estimator",
-        ESTIMATORS[report.estimator] ?? report.estimator,
+        ESTIMATORS[report.estimator] ?? capitalised(report.estimator.replaceAll("_", " ")),
         report.shrinkage != null && `Shrinkage ${percent(report.shrinkage, 1)}`,
       ],
       ["Returns used", `${number(report.rows)} ${report.frequency}`, `${report.start} to ${report.end}`],

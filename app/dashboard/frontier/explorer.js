@@ -95,17 +95,19 @@ export function explorer(job, { point: number, model, reaction, date, returns },
     chooser.querySelector("input").focus({ preventScroll: true });
   };
 
-  if (all[number - 1]) choose(all[number - 1]);
+  const first = all.length === 1 ? points[0] : all[number - 1];
+  if (first) choose(first);
   else fill(panel, rangeSummary(frontier));
   const basis = `${frontier.robust ? "Every plan is judged under the same worst case. " : ""}Risk is a standard deviation, and figures are net of costs.`;
   const curve = points.length
-    ? [drawn[0], chooser]
+    ? [drawn[0], points.length > 1 && chooser]
     : empty("No target can be met. Edit the request, and choose targets within reach.");
   return [
     missedTargets(frontier),
     h("div.chart-and-panel", null, card("Return against risk", basis, curve), panel),
     details,
-    drawn[1] && card("Weights along the frontier", "What each point holds after the first date's trades.", drawn[1]),
+    points.length > 1 &&
+      card("Weights along the frontier", "What each point holds after the first date's trades.", drawn[1]),
     pointsCard(frontier, chooseFromTable),
     estimatesCard(frontier),
     methodCard(frontier),

@@ -3,6 +3,7 @@
 import { card } from "../components/layout.js";
 import { table } from "../components/table.js";
 import { h } from "../core/dom.js";
+import { modelName, modelRole } from "./model-names.js";
 import { figureColumns, worstCaseColumns } from "./model.js";
 
 const named = (name, note) => [name, note && h("small", null, note)];
@@ -12,16 +13,9 @@ export function modelsCard(frontier, point) {
   const listed = frontier.robust ? (point.models ?? []) : [];
   const same = (model) => model.expected_return === nominal.expected_return && model.risk === nominal.risk;
   const rows = listed.some(same) ? listed : [nominal, ...listed];
-  const role = (model) =>
-    [
-      model.name === point.worst_return_model && "lowest return",
-      model.name === point.worst_risk_model && "highest risk",
-    ]
-      .filter(Boolean)
-      .join(", ");
   const titles = frontier.request.benchmark ? ["Excess return", "Tracking error"] : ["Expected return", "Risk"];
   const columns = [
-    { title: "Model", cell: (model) => named(model.name, role(model)) },
+    { title: "Model", cell: (model) => named(modelName(frontier, model.name), modelRole(point, model.name)) },
     ...figureColumns(frontier, titles, (model) => [model.expected_return, model.risk]),
   ];
   return card(

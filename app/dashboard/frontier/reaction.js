@@ -8,7 +8,7 @@ import { h } from "../core/dom.js";
 import { count } from "../core/format.js";
 import { sum } from "../core/numbers.js";
 import { onlyLatest } from "../core/tasks.js";
-import { field, fieldRow, select } from "../forms/fields.js";
+import { field, select } from "../forms/fields.js";
 import { laterDates } from "./model.js";
 import { REACH, scenarioPaths } from "./scenarios.js";
 
@@ -50,6 +50,6 @@ export function reactionCard(frontier, point, { choices, settled, signal }) {
     loadInto(chart, load);
   };
   loadInto(chart, load);
-  const picker = fieldRow(field("Allocation", select(chosen, "reaction", dates, changed)));
+  const picker = field("Allocation", select(chosen, "reaction", dates, changed));
   return card("Reaction to gains and losses", "What the plan holds next, by how it has done so far.", picker, chart);
 }

@@ -79,7 +79,7 @@ export function rangeSummary({ result: { range }, points, words, formatReturn, f
       notice(
         "info",
         "Choose a point",
-        "Click the chart or move the slider to see a plan's weights, its outcomes and its trades.",
+        "Click the chart or move the slider to see a plan's weights, its outcomes and its trades. Hide a series in the legend to see the others closer.",
       ),
   );
 }

@@ -2,7 +2,7 @@
 
 import { button, card, facts } from "../components/layout.js";
 import { loadInto, notice, warnings } from "../components/states.js";
-import { table } from "../components/table.js";
+import { PAGE_SIZE, table } from "../components/table.js";
 import { post } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { saveCsv } from "../core/files.js";
@@ -23,7 +23,12 @@ const AMOUNTS = { holdings_before: "Held before", buy: "Buy", sell: "Sell", hold
 const readReturns = (text = "") => text.split("*").map((row) => row.split("_").map((cell) => readNumber(cell, {})));
 const writeReturns = (rows) =>
   rows
-    .map((row) => row.join("_").replace(/_+$/, ""))
+    .map((row) =>
+      row
+        .map((cell) => (typeof cell === "string" ? "x" : cell))
+        .join("_")
+        .replace(/_+$/, ""),
+    )
     .join("*")
     .replace(/\*+$/, "");
 
@@ -32,7 +37,8 @@ function tradesTable({ request, result }, trades, when) {
   const amount = inMoney ? (value) => number(value, 2) : percent;
   const shown = (value) => (amount(value) === amount(0) ? "–" : amount(value));
   const traded = (name) => trades.buy[name] + trades.sell[name];
-  const rows = result.assets.length > 12 ? result.assets.toSorted((a, b) => traded(b) - traded(a)) : result.assets;
+  const rows =
+    result.assets.length > PAGE_SIZE ? result.assets.toSorted((a, b) => traded(b) - traded(a)) : result.assets;
   const unit = inMoney ? "money" : "% of the start";
   const columns = [
     { title: "Asset", cell: (name) => name },

@@ -9,7 +9,7 @@ import { table } from "../components/table.js";
 import { TITLES } from "../components/titles.js";
 import { get } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { capitalised, number, percent, PERIOD_OF, shortPercent, signedPercent } from "../core/format.js";
+import { capitalised, number, PERIOD_OF, signedPercent } from "../core/format.js";
 import { link } from "../core/router.js";
 import { given } from "../forms/per-asset.js";
 import { suggestedFrequency } from "../forms/suggestions.js";
@@ -23,12 +23,10 @@ function growthCard({ dates, assets, frequency }, columns) {
   const series = assets
     .slice(0, STYLE_COUNT)
     .map((name, index) => ({ name, values: growth(columns.get(name)), style: styleAt(index) }));
-  const formats = { axis: shortPercent, tooltip: (value) => percent(value, 1) };
+
   const which = assets.length > STYLE_COUNT ? `The first ${STYLE_COUNT} assets' ${frequency}` : capitalised(frequency);
   const chart =
-    dates.length > 1
-      ? timeline({ title: "Value, % of the start", dates, series, formats })
-      : empty("Too few returns to draw.");
+    dates.length > 1 ? timeline({ title: "Value, % of the start", dates, series }) : empty("Too few returns to draw.");
   return card("Growth", `${which} returns, compounded. A missing return is skipped.`, chart);
 }
 

@@ -20,17 +20,20 @@ function progressCard(collection, job, signal) {
   const onOutage = () =>
     (words.textContent = "The service does not answer. The job is kept, and this page keeps trying.");
   onProgress(job);
-  // After an error too, drawing the view again shows how things stand.
-  const ended = () => signal.aborted || redraw();
-  follow(collection, job.id, { signal, onProgress, onOutage }).then(ended, ended);
+
   const stop = actionButton("Cancel", () => cancel(collection, job.id));
-  return card(
+  const element = card(
     "Solving",
     "You can leave this page: the job goes on, and is listed under Results.",
     bar,
     words,
     h("div.actions", null, stop),
   );
+  follow(collection, job.id, { signal, onProgress, onOutage }).then(
+    () => signal.aborted || redraw(),
+    (error) => signal.aborted || element.replaceWith(failure(error, redraw)),
+  );
+  return element;
 }
 
 function withoutResult(collection, { status, error, request }, signal) {

@@ -7,11 +7,7 @@ import { link } from "../core/router.js";
 const COLLECTIONS = { frontiers: "Frontiers", backtests: "Backtests", datasets: "Data sets" };
 
 export const results = (_, signal) => [
-  pageHeader({
-    title: "Results",
-    subtitle: "Everything that this service keeps, newest first.",
-    actions: linkButton("Start a new one", link("/")),
-  }),
+  pageHeader({ title: "Results", subtitle: "Newest first.", actions: linkButton("Start a new one", link("/")) }),
   Object.entries(COLLECTIONS).map(([collection, title]) =>
     card(title, null, listing(collection, { limit: 10, paged: true, signal })),
   ),
