@@ -1,7 +1,7 @@
 """A family of feedback rules, and the variables that pick one of them.
 
 After the first date's trades (`Opening`) come the `mixes` (stages, knots, elements). An element is a basis
-portfolio, the benchmark as it has drifted, or the speed. Each date interpolates between the stages around it.
+portfolio, the tracking of the benchmark's drift, or the speed. Each date interpolates between the stages around it.
 """
 
 from dataclasses import dataclass, replace
@@ -30,7 +30,6 @@ _KNOTS = {
 }
 _MOST_SINGLE_ASSETS = 8
 _MOST_VARIABLES = 400
-_DUST = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +55,17 @@ class Design:
     @cached_property
     def invests(self) -> Mask:
         """The elements that are portfolios."""
-        return self.elements[0, :, -1] == 0
+        return ~self.elements[0, :, -2:].any(axis=1)
 
     @property
     def lags(self) -> bool:
         """Whether a trade may stop short of its target."""
-        return not self.invests.all()
+        return bool(self.elements[0, :, -1].any())
 
-    @cached_property
+    @property
     def portfolios(self) -> Array:
-        """The elements' weights (dates, elements, assets), with the benchmark as it starts."""
-        weights, benchmark = self.elements[:, :, :-2], self.opening.terms.benchmark
-        return weights if benchmark is None else weights + self.elements[:, :, -2:-1] * benchmark
+        """The elements' weights (dates, elements, assets)."""
+        return self.elements[:, :, :-2]
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -93,7 +91,7 @@ class Design:
         return Tables(self.opening.holdings(first), self.knots, np.ascontiguousarray(entries.transpose(0, 2, 1)))
 
     def targets(self, x: Vector) -> Matrix:
-        """The target weights (2 × knots, assets) of the second date and the last, with the benchmark as it starts."""
+        """The target weights (2 × knots, assets) of the second date and the last."""
         mixes = self._split(x)[1]
         return np.vstack([mixes[0] @ self.portfolios[0], mixes[-1] @ self.portfolios[-1]])
 
@@ -132,8 +130,10 @@ class Design:
             mass = (shares * weight[date]) @ shares.T / shares.shape[1]
             masses.append(mass + 0.003 * mass.sum() * np.eye(len(knots)))
             block = self.portfolios[date - 1] @ covariances[date] @ self.portfolios[date - 1].T
-            speed = np.diag(~self.invests) * 0.02 * (self.start @ block @ self.start)
-            blocks.append(_stiffened(block + speed))
+            # Tracking and speed each move the weights by about as much as prices do.
+            drift = date * ((self._benchmark[self.assets] * np.diag(covariances[date])) ** 2).sum()
+            extras = self.elements[0, :, -2:] @ [drift, 0.02 * (self.start @ block @ self.start)]
+            blocks.append(_stiffened(block + np.diag(extras)))
         pairs = np.einsum("ts,tr,tij->tsirj", self.stages, self.stages, np.array(masses))
         later = np.tensordot(pairs, np.array(blocks), axes=(0, 0)).transpose(0, 1, 4, 2, 3, 5)
         return np.asarray(2 * block_diag(first, later.reshape(np.prod(self.shape), -1)))
@@ -146,8 +146,13 @@ class Design:
         targets = np.zeros((*self.knots.shape, terms.n_assets))
         targets[:, :, self.assets] = entries[:, :, :-2]
         speeds = np.minimum(entries[:, :, -1], 1.0) if self.lags else np.ones(self.knots.shape)
-        benchmark = np.zeros(terms.n_assets) if terms.benchmark is None else terms.benchmark
-        return FeedbackRule(clean_weights(first), self.knots, targets, entries[:, :, -2].copy(), speeds, benchmark)
+        return FeedbackRule(
+            clean_weights(first), self.knots, targets, entries[:, :, -2].copy(), speeds, self._benchmark
+        )
+
+    @property
+    def _benchmark(self) -> Vector:
+        return np.zeros(self.terms.n_assets) if self.terms.benchmark is None else self.terms.benchmark
 
     def _split(self, x: Vector) -> tuple[Vector, Array]:
         size = len(self.opening.effects)
@@ -159,25 +164,25 @@ def _stiffened(block: Matrix) -> Matrix:
     return block + np.diag(1e-3 * (diagonal + 0.1 * diagonal.mean()) + 1e-30)
 
 
-def lay_out(terms: Terms, basis: Basis, weights: Vector, speed: float | None, members: int | None) -> Design:
-    """The rules around a plan that goes toward `weights` (n_assets,) at `speed`.
+def lay_out(
+    terms: Terms, basis: Basis, weights: Vector, tracking: float | None, speed: float | None, members: int | None
+) -> Design:
+    """The rules around a plan that has the target `weights` (n_assets,), `tracking` and `speed`.
 
-    With no `speed`, every trade goes the whole way. `members` is the size of a listed ambiguity set.
+    Where one of those is None it is not searched: there is no tracking, or every trade goes the whole way.
+    `members` is the size of a listed ambiguity set.
     """
-    dates, benchmark = terms.periods - 1, terms.benchmark
-    tracks, tracked = False, 0.0
-    if benchmark is not None and not benchmark[~terms.mandate.holdable].any():
-        tracks, tracked = True, min(float((weights[benchmark > 0] / benchmark[benchmark > 0]).min()), 1.0)
-    portfolios, start = _portfolios(terms, basis, weights, tracked)
+    dates = terms.periods - 1
+    portfolios, start = _portfolios(terms, basis, weights)
     used = portfolios.any(axis=(0, 1))
-    for each in (weights, terms.holdings, benchmark):
+    for each in (weights, terms.holdings, terms.benchmark):
         used = used if each is None else used | (each != 0)
     assets = np.flatnonzero(used)
-    extras = np.flatnonzero([tracks, speed is not None])
+    extras = np.flatnonzero([tracking is not None, speed is not None])
     elements = np.zeros((dates, len(start) + len(extras), len(assets) + 2))
     elements[:, : len(start), :-2] = portfolios[:, :, assets]
     elements[:, len(start) + np.arange(len(extras)), len(assets) + extras] = 1.0
-    start = np.append(start, np.array([tracked, speed or 0.0])[extras])
+    start = np.append(start, np.array([tracking or 0.0, speed or 0.0])[extras])
     effort = TrainingEffort.of(terms.periods, len(assets), members)
     each_date = not basis.stationary and _fits(dates, len(start))
     stages = dates if each_date else min(dates, effort.stages)
@@ -190,19 +195,16 @@ def _fits(stages: int, elements: int, knots: int = 3) -> bool:
     return stages * knots * elements <= _MOST_VARIABLES
 
 
-def _portfolios(terms: Terms, basis: Basis, weights: Vector, tracked: float) -> tuple[Array, Vector]:
-    """Basis portfolios (dates or 1, portfolios, n_assets), and a mix of them that `tracked` tops up to `weights`."""
-    rest = weights if terms.benchmark is None else np.maximum(weights - tracked * terms.benchmark, 0.0)
-    holdable = terms.mandate.holdable
-    if holdable.sum() <= _MOST_SINGLE_ASSETS and (basis.stationary or _fits(terms.periods - 1, holdable.sum() + 2)):
-        return np.eye(terms.n_assets)[None, holdable], rest[holdable]
-    frontiers = basis.frontiers
-    used = frontiers.any(axis=(0, 1)) | (weights != 0)
-    if basis.stationary and used.sum() <= _MOST_SINGLE_ASSETS:
-        return np.eye(terms.n_assets)[None, used], rest[used]
-    own = rest / rest.sum() if rest.sum() > _DUST else weights
-    portfolios = np.concatenate([np.broadcast_to(own, (len(frontiers), 1, terms.n_assets)), frontiers], axis=1)
-    return portfolios, np.append(1.0 - tracked, np.zeros(frontiers.shape[1]))
+def _portfolios(terms: Terms, basis: Basis, weights: Vector) -> tuple[Array, Vector]:
+    """Basis portfolios (dates or 1, portfolios, n_assets), and the mix of them that is `weights`."""
+    used = terms.mandate.holdable
+    if used.sum() > _MOST_SINGLE_ASSETS or not (basis.stationary or _fits(terms.periods - 1, used.sum() + 2)):
+        frontiers = basis.frontiers
+        used = frontiers.any(axis=(0, 1)) | (weights != 0)
+        if used.sum() > _MOST_SINGLE_ASSETS or not basis.stationary:
+            own = np.broadcast_to(weights, (len(frontiers), 1, terms.n_assets))
+            return np.concatenate([own, frontiers], axis=1), np.append(1.0, np.zeros(frontiers.shape[1]))
+    return np.eye(terms.n_assets)[None, used], weights[used]
 
 
 def _restricted(terms: Terms, assets: Indices) -> Terms:

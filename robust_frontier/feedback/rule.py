@@ -19,10 +19,12 @@ class FeedbackRule:
     Row t - 1 of each table serves date t. Its entries are linear between `knots` (periods - 1, n_knots) of
     log(wealth / benchmark's wealth), and constant beyond them:
 
-        target  = `targets` (periods - 1, n_knots, n_assets) + `tracking` × the benchmark's weights on that date
+        target  = `targets` (periods - 1, n_knots, n_assets) + `tracking` × the drift of the benchmark's weights
         weights = held + `speeds` × (target - held)
 
-    `tracking` and `speeds` are (periods - 1, n_knots). `benchmark` (n_assets,) is zero where there is none.
+    A target is kept long and scaled to sum to 1. `tracking` and `speeds` are (periods - 1, n_knots).
+    `benchmark` (n_assets,) is zero where there is none.
+
     `support` (2, n_assets) holds the least and greatest price relatives that the models allow for. A path that has
     left it is only marked: the rule is defined for any returns.
     """
@@ -51,7 +53,9 @@ class FeedbackRule:
         shares = hats(standing, self.knots[row]).T
         weights = shares @ self.targets[row]
         if self.tracking[row].any():
-            weights += (shares @ self.tracking[row])[:, None] * self._benchmark_weights(state)
+            drift = self._benchmark_weights(state) - self.benchmark
+            weights = np.maximum(weights + (shares @ self.tracking[row])[:, None] * drift, 0.0)
+            weights /= weights.sum(axis=1, keepdims=True)
         if (self.speeds[row] < 1).any():
             kept = np.where(state.wealth > 0, shares @ (1.0 - self.speeds[row]), 0.0)[:, None]
             weights = (1.0 - kept) * weights + kept * state.weights

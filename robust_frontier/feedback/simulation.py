@@ -15,7 +15,7 @@ import numpy as np
 from robust_frontier.arrays import Array, Matrix, Vector
 from robust_frontier.feedback.rule import hats
 from robust_frontier.feedback.sampling import Scenarios
-from robust_frontier.feedback.trading import Back, Trading, dot
+from robust_frontier.feedback.trading import Back, Trading, dot, unchanged
 
 _TINY = 1e-100
 # Matching may not take a path below this share of its own wealth, which keeps wealth positive under heavy tails.
@@ -58,7 +58,7 @@ class Simulation:
         self._levels = np.zeros((dates + 1, 1, 1, 1))
         if benchmark is not None:
             start = np.broadcast_to(benchmark[:, None], (1, models, n_assets, paths))
-            self._benchmark = np.maximum(np.cumprod(np.concatenate([start, scenarios.relatives]), axis=0), 0.0)
+            self._benchmark = np.cumprod(np.concatenate([start, scenarios.relatives]), axis=0)
             self._levels = np.maximum(self._benchmark.sum(axis=2, keepdims=True), _TINY)
 
     def moments(self, tables: Tables) -> Matrix:
@@ -133,14 +133,14 @@ class Simulation:
         matched = level + mean + stretch * centred
         free = matched > _LEAST_SHARE * value
 
-        def back(by_wealth: Array, by_held: Array | None) -> tuple[Array, ...]:
+        def back(by_wealth: Array, by_held: Array) -> tuple[Array, ...]:
             by_matched = by_wealth * free
             by_mean = by_matched.sum(axis=3, keepdims=True)
             by_stretch = (by_matched * centred).sum(axis=3, keepdims=True) * stretch * varies
             paths = centred.shape[2]
             by_value = stretch * (by_matched - by_mean / paths) - by_stretch / (paths * sampled) * centred
             by_value += _LEAST_SHARE * (by_wealth - by_matched)
-            if held is None or by_held is None:
+            if held is None:
                 by_grown = by_value * relatives
             else:
                 by_grown = (by_held / value + (by_value - dot(by_held, held) / value)) * relatives
@@ -151,33 +151,44 @@ class Simulation:
     def _trade(self, date: int, wealth: Array, held: Array | None, tables: Tables) -> tuple[Array, Back]:
         """The holdings after the rule's trades."""
         knots, entries = tables.knots[date - 1], tables.entries[date - 1]
-        tracked = None if self._benchmark is None else self._benchmark[date] / self._levels[date]
-        standing = np.log(wealth if tracked is None else wealth / self._levels[date])[:, 0]
+        standing = np.log(wealth if self._benchmark is None else wealth / self._levels[date])[:, 0]
         shares = hats(standing, knots)
         looked_up = entries @ shares
-        target = looked_up[:, :-2] if tracked is None else looked_up[:, :-2] + looked_up[:, -2:-1] * tracked
+        target, back_track = self._track(date, looked_up[:, :-2], looked_up[:, -2:-1])
         kept: Array | float = 1.0
         if held is not None:
             weights, kept, back_move = self._trading.move(held, target, looked_up[:, -1:].copy())
-        elif tracked is not None:
-            weights, back_move = self._trading.admit(target)
         else:
-            weights = target
+            weights, back_move = (target, unchanged) if self._benchmark is None else self._trading.admit(target)
 
         def back(by_holdings: Array) -> tuple[Array, ...]:
             by_invested = dot(by_holdings, weights)
             by_looked_up = np.zeros((2, len(shares), len(entries), shares.shape[2]))
-            by_target, by_held = by_looked_up[:, :, :-2], by_invested
-            np.multiply(by_holdings, wealth * kept, out=by_target)
+            by_holdings *= wealth * kept
             if held is not None:
-                by_held, by_target[:], by_looked_up[:, :, -1:] = back_move(by_target, by_invested * wealth)
-            elif tracked is not None:
-                back_move(by_target)
-            if tracked is not None:
-                by_looked_up[:, :, -2:-1] = dot(by_target, tracked)
+                by_held, by_target, by_looked_up[:, :, -1:] = back_move(by_holdings, by_invested * wealth)
+            else:
+                by_held, by_target = np.zeros(0), back_move(by_holdings)[0]
+            by_looked_up[:, :, :-2], by_looked_up[:, :, -2:-1] = back_track(by_target)
             slopes = np.zeros((len(knots) + 1, len(entries)))
             slopes[1:-1] = (np.diff(entries) / np.diff(knots)).T
             by_standing = dot(by_looked_up, slopes[np.searchsorted(knots, standing)].transpose(0, 2, 1))
             return by_invested * kept + by_standing / wealth, by_held, by_looked_up @ shares.transpose(0, 2, 1)
 
         return weights * (wealth * kept), back
+
+    def _track(self, date: int, portfolio: Array, tracking: Array) -> tuple[Array, Back]:
+        """The target that follows the share `tracking` of the benchmark's drift."""
+        if self._benchmark is None:
+            return portfolio, lambda by_target: (by_target, np.zeros(1))
+        drift = self._benchmark[date] / self._levels[date] - self._benchmark[0]
+        shifted = portfolio + tracking * drift
+        long = shifted >= 0
+        total = (shifted * long).sum(axis=1, keepdims=True)
+        target = shifted * long / total
+
+        def back(by_target: Array) -> tuple[Array, ...]:
+            by_shifted = (by_target - dot(by_target, target)) * (long / total)
+            return by_shifted, dot(by_shifted, drift)
+
+        return target, back

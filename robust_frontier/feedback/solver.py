@@ -116,8 +116,10 @@ class FeedbackSolver:
 
     def _search(self, goal: Goal, start: Solution, rival: Solution | None) -> Solution | None:
         problem = self._problem
-        speed = _SLOW if isinstance(start.rule, BuyAndHold) else _QUICK
-        design = lay_out(problem.terms, self._basis, start.weights, speed if self._lags else None, self._adversary.size)
+        terms, holds = problem.terms, isinstance(start.rule, BuyAndHold)
+        tracks = terms.benchmark is not None and not terms.benchmark[~terms.mandate.holdable].any()
+        tracking, speed = float(holds) if tracks else None, (_SLOW if holds else _QUICK) if self._lags else None
+        design = lay_out(terms, self._basis, start.weights, tracking, speed, self._adversary.size)
         training = Training(problem, self._adversary, design, start.weights, goal)
         training.fit()
         audit = Audit(problem, self._adversary, training, goal)

@@ -26,6 +26,11 @@ def dot(one: Array, other: Array) -> Array:
     return np.asarray(np.einsum("...np,...np->...p", one, other)[..., None, :])
 
 
+def unchanged(derivatives: Array) -> tuple[Array, ...]:
+    """The way back through a step that does nothing."""
+    return (derivatives,)
+
+
 @dataclass(frozen=True, eq=False)
 class Trading:
     """Costs and limits on the assets of the training paths. Repairs go toward `anchor`, which keeps the limits."""
@@ -63,7 +68,7 @@ class Trading:
         """`weights` within the limits. In the derivatives, the repair keeps its direction and grows with the breach."""
         mandate = self.mandate
         if not mandate.limits_weights:
-            return weights, lambda by_weights: (by_weights,)
+            return weights, unchanged
         rows, bounds = mandate.group_rows
         outside = weights - np.clip(weights, mandate.lower[:, None], mandate.upper[:, None])
         excess = np.maximum(rows @ weights - bounds[:, None], 0.0)

@@ -26,16 +26,18 @@ CASES = {
 }
 
 
-def gradient_error(changes, speed):
+def gradient_error(changes, speed, reach=0.1):
     """The largest gap to central differences along random directions, as a share of the largest slope."""
     problem = prepare(example("pension", periods=6) | changes).problem
     adversary, n_assets = Adversary(problem), problem.terms.n_assets
     weights = np.full(n_assets, 1 / n_assets)
-    design = lay_out(problem.terms, Basis(problem), weights, speed, adversary.size)
+    design = lay_out(
+        problem.terms, Basis(problem), weights, 0.5 if "benchmark" in changes else None, speed, adversary.size
+    )
     training = Training(problem, adversary, design, weights, Goal("risk", None, 0.2, 0.3))
     generator = np.random.default_rng(0)
     start = design.variables(weights)
-    x, *others = (design.tidy(start + generator.uniform(0.01, 0.1, len(start))) for _ in range(4))
+    x, *others = (design.tidy(start + generator.uniform(reach / 10, reach, len(start))) for _ in range(4))
     gaps = []
     for other in others:
         step = 1e-6 * (other - x)
@@ -49,10 +51,14 @@ def test_gradients_agree_with_finite_differences(case):
     assert gradient_error(*CASES[case]) < 1e-4
 
 
-@pytest.mark.parametrize("turnover", [None, 0.1])
-def test_gradients_through_repaired_limits_are_close(turnover):
-    limits = {"max_weight": 0.32, "groups": [{"name": "safe", "assets": ["Cash", "Bonds"], "min": 0.44}]}
-    assert gradient_error(COSTS | {"constraints": limits | {"max_turnover": turnover}}, 0.3) < 0.05
+@pytest.mark.parametrize("turnover", [None, 0.04])
+@pytest.mark.parametrize(
+    "limit", [{"max_weight": 0.53}, {"groups": [{"name": "first", "assets": ["A0"], "min": 0.48}]}]
+)
+def test_gradients_through_repaired_limits(limit, turnover):
+    """With two assets a repair has only one direction, which is what the backward pass assumes of any repair."""
+    terms = {"costs": {"buy": 0.004}, "constraints": limit | {"max_turnover": turnover}}
+    assert gradient_error({"market": factor_market(2), "ambiguity": {"type": "none"}} | terms, 0.3, 0.02) < 1e-4
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -13,7 +13,7 @@ from robust_frontier.policy.simple_rules import BuyAndHold, FixedMix
 RULE = FeedbackRule(
     first=np.array([0.5, 0.5]),
     knots=np.log([[0.5, 2.0]]),
-    targets=np.array([[[0.0, 1.0], [0.5, 0.0]]]),
+    targets=np.array([[[0.0, 1.0], [0.75, 0.25]]]),
     tracking=np.array([[0.0, 0.5]]),
     speeds=np.array([[1.0, 0.5]]),
     benchmark=np.array([0.5, 0.5]),
@@ -30,7 +30,7 @@ def decided(rule, wealth, relatives):
 
 def test_targets_are_constant_beyond_the_knots():
     assert decided(RULE, 0.1, [1, 1]).tolist() == [0.0, 1.0]
-    # Half the target is the benchmark, which has drifted to (0.75, 0.25), and the trade goes half the way.
+    # The target follows half the benchmark's drift to (0.75, 0.25), and the trade goes half the way.
     assert decided(RULE, 50.0, [3, 1]) == pytest.approx([(0.875 + 0.2) / 2, (0.125 + 0.8) / 2])
 
 

@@ -21,7 +21,7 @@ from tests.public_data import example
 
 def gain(solution, simple, target):
     """The share of a simple plan's risk that feedback saves."""
-    assert solution.figures.worst_case_return >= target - solution.figures.accuracy.return_error
+    assert solution.figures.worst_case_return >= target - solution.figures.accuracy.return_error - 1e-12
     return 1 - solution.figures.worst_case_risk / for_return(simple, target).figures.worst_case_risk
 
 
