@@ -7,6 +7,7 @@ from robust_frontier.errors import SolverError
 from robust_frontier.model.problem import Terms
 
 ROUND_OFF = 1e-12
+_DUST = 1e-13
 # An interior-point method stops about this far from the limits that bind. The first that works is taken.
 _REACHES = (1e-7, 1e-8, 1e-9, 1e-10, 1e-6)
 
@@ -30,9 +31,15 @@ def _valid(terms: Terms, weights: Vector) -> bool:
 
 def tidied(terms: Terms, holdings: Vector) -> Vector:
     """The weights of `holdings` (n_assets,) that are right but for round-off."""
-    weights, mandate = holdings / holdings.sum(), terms.mandate
-    weights[np.abs(weights) < ROUND_OFF / 10] = 0.0
-    return np.asarray(np.minimum(np.maximum(weights, mandate.lower), mandate.upper))
+    weights, lower, upper = holdings / holdings.sum(), terms.mandate.lower, terms.mandate.upper
+    weights[np.abs(weights) < _DUST] = 0.0
+    np.copyto(weights, lower, where=weights - lower < _DUST)
+    np.copyto(weights, upper, where=upper - weights < _DUST)
+    if abs(missing := 1 - weights.sum()) > 1e-15:
+        room = np.minimum(np.minimum(weights - lower, upper - weights), np.abs(weights))
+        if room.max() > ROUND_OFF > abs(missing) / 100:
+            weights[room.argmax()] += missing
+    return np.asarray(weights)
 
 
 def snapped(terms: Terms, holdings: Vector) -> Vector:

@@ -5,6 +5,8 @@ asset keeps its direction of trade, so nothing is both bought and sold, and the 
 assets that this kept from trading go the other way, for as long as that lowers the risk.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from robust_frontier.arrays import Vector
@@ -12,11 +14,15 @@ from robust_frontier.errors import SolverError
 from robust_frontier.static import homotopy
 from robust_frontier.static.basis import Basis
 from robust_frontier.static.figures import Judge
-from robust_frontier.static.program import build_program
+from robust_frontier.static.program import Program, build_program
 from robust_frontier.static.start import first_guess
 
+# The λ to start from. Most frontiers reach their top by the first; the next takes another way past a bad spot.
+_FIRST_APPETITES = (100.0, 1.0)
 _SAME_LOSS = 1e-14
 _MOST_TURNS = 10
+# At λ = 0 the return counts for nothing, and its kinks would all be tied.
+_SMALL_APPETITE = 1e-4
 
 Corners = list[tuple[float, Vector]]
 
@@ -24,28 +30,34 @@ Corners = list[tuple[float, Vector]]
 def corners(judge: Judge) -> tuple[list[Vector], list[float]]:
     """The holdings at the corners and their returns, rising. An ellipsoid's toll is not taken off."""
     program = build_program(judge)
-    basis, state = first_guess(judge, program)
-    state = homotopy.ascend(basis, homotopy.settle(basis, state))
+    for appetite in _FIRST_APPETITES[:-1]:
+        with suppress(SolverError):
+            return _corners_from(judge, program, appetite)
+    return _corners_from(judge, program, _FIRST_APPETITES[-1])
+
+
+def _corners_from(judge: Judge, program: Program, appetite: float) -> tuple[list[Vector], list[float]]:
+    basis, state = first_guess(judge, program, appetite)
+    state = homotopy.settle(basis, state)
     if "cost" in program.row_of:
         if not basis.basic[basis.rows][program.row_of["cost"]]:
             raise SolverError("the active-set sweep does not fit a frontier whose top gains from burning money")
         basis.make_equality(program.row_of["cost"])
-    found, state = _descend(basis, state)
+    found, state = _descend(basis, state, -np.inf)
     for _ in range(_MOST_TURNS if "cost" in program.row_of else 0):
         if not _turn(basis, state):
             break
-        end = found[-1][0]
-        state = homotopy.ascend(basis, homotopy.settle(basis, state), end)
-        safer, state = _descend(basis, state)
+        state[basis.appetite] = _SMALL_APPETITE
+        safer, state = _descend(basis, homotopy.settle(basis, state), found[-1][0])
         found = _joined(found, safer)
     found.reverse()
     return [holdings for _, holdings in found], [-judge.return_scale * loss for loss, _ in found]
 
 
-def _descend(basis: Basis, start: Vector) -> tuple[Corners, Vector]:
-    """(loss, holdings) at each corner from `start` down, and the last state."""
+def _descend(basis: Basis, start: Vector, top: float) -> tuple[Corners, Vector]:
+    """(loss, holdings) at each corner from a loss of `top` or less down, and the last state."""
     found: Corners = []
-    for state in homotopy.descend(basis, start):
+    for state in homotopy.descend(basis, start, top):
         loss = basis.loss(state)
         if not found or loss > found[-1][0] + _SAME_LOSS:
             found.append((loss, state[: basis.program.n_assets].copy()))
