@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 
+from robust_frontier.data.dataset import Dataset
 from robust_frontier.errors import InputError
 from robust_frontier.intake.market import DatasetLookup
 from worker import logs
@@ -61,7 +62,7 @@ def _rebuild(ledger: Ledger, kind_name: str, job_id: str) -> Work | None:
 def _stored_datasets(ledger: Ledger) -> DatasetLookup:
     lookup = dataset_lookup(ledger.redis)
 
-    def find(dataset_id: str) -> object:
+    def find(dataset_id: str) -> Dataset:
         dataset = patiently(lambda: lookup(dataset_id))
         if dataset is None:
             detail = f"data set {dataset_id} was deleted before this job ended; upload it and send the request again"

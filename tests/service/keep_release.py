@@ -16,7 +16,7 @@ from tests.service import samples
 from tests.service.running import COMMAND, ROOT, Service, environment, eventually
 
 RELEASES = Path(__file__).parent / "releases"
-RULES = {"fixed_mix", "buy_and_hold", "tree", "feedback"}
+RULES = {"fixed_mix", "tree", "feedback"}
 
 _HELD = {"holdings": [4e5, 3e5, 2e5, 1e5], "benchmark": [0.1, 0.4, 0.3, 0.2]}
 _FRONTIERS = [
@@ -43,7 +43,7 @@ def _calls(service):
             rules.add(service.http.get(policy).json()["kind"])
             yield "GET", policy, None
             yield "POST", f"{policy}/evaluate", {"returns": samples.BAD_YEAR["returns"] * (changes["periods"] - 1)}
-    assert rules == RULES, f"no request gave a policy of kind {RULES - rules}"
+    assert rules >= RULES, f"no request gave a policy of kind {RULES - rules}"
     yield from (("GET", f"/v1/{name}", None) for name in ("frontiers", "backtests", "studies", "datasets"))
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from robust_frontier.frontier import solve_prepared
 from robust_frontier.intake.market import DatasetLookup
 from robust_frontier.intake.prepare import prepare
-from robust_frontier.spec.policy import About
 from robust_frontier.spec.request import FrontierRequest
 from robust_frontier.storage.policies import dump_policy
 from robust_frontier.storage.problems import dump_problem
@@ -41,11 +40,7 @@ class FrontierWork(Work):
 
     def finish(self, outputs: Sequence[bytes], progress: Progress) -> Outcome:
         frontier = solve_prepared(replace(self._prepared, id=self.id), progress)
-        files = {
-            policy_file(name): dump_policy(frontier.policies[name], About.of(frontier.result, index, self.id))
-            for index, point in enumerate(frontier.result.points)
-            if (name := point.policy_id)
-        }
+        files = {policy_file(name): dump_policy(policy) for name, policy in frontier.policies.items()}
         return Outcome(frontier.result, {**files, PROBLEM_FILE: dump_problem(frontier.problem)})
 
 
