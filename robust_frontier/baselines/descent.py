@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from robust_frontier.arrays import Indices, Mask, Matrix, Vector
 from robust_frontier.baselines.moments import Plan
@@ -20,12 +20,12 @@ from robust_frontier.baselines.stack import Stack
 from robust_frontier.model.problem import Terms
 
 _PRECISION = 1e-10
-_MOST_ITERATIONS = 300
+_MOST_ITERATIONS = 150
 _NEWTON_STEPS = 3
 _MOST_ROUNDS = 25
 # Up to these sizes every variable, and every rival, takes part from the start.
 _FEW_VARIABLES = 24
-_FEW_MEANS = 5_000
+_FEW_MEANS = 1_000
 _NEWCOMERS = 8
 
 
@@ -87,6 +87,18 @@ class _Losses:
         spread = np.ptp(stack.held_means) or 1.0
         self._rows = ([1, 0] if goal.improve == "risk" else [0, 1])[: 1 if goal.limit is None else 2]
         self._origin, self._scale = np.array([[floor], [cap]]), np.array([[-spread], [cap or spread**2]])
+        self.units = np.ones(len(start)) if (goal.improve, goal.limit) == ("return", None) else self._units(start)
+
+    def _units(self, start: Vector) -> Vector:
+        """Amounts (n_assets,) that each change the variance about as much as it is. SLSQP starts best from those."""
+        stack, benchmark = self.descent.stack, self.descent.terms.benchmark
+        active = start if benchmark is None else start - benchmark
+        variance = (stack.times(active) @ active).mean()
+        return (
+            np.sqrt(np.clip(variance / (stack.variances.mean(axis=(0, 1)) + 1e-300), 1e-3, 1.0))
+            if variance > 0
+            else np.ones(len(start))
+        )
 
     def of_all(self, holdings: Vector) -> Matrix:
         """(1 or 2, rivals)"""
@@ -129,49 +141,58 @@ class _Program:
     def __init__(self, losses: _Losses, region: Region, rivals: Indices, free: Mask, start: Vector) -> None:
         self._losses, self._region, self._free, self._start = losses, region, free, start
         self._stack, self._offsets = losses.descent.stack.take(rivals), losses.descent.offsets[:, rivals]
+        self._units = (losses.units @ np.abs(region.spread))[free]
+        self._lower = np.append(region.lower[free] / self._units, -np.inf)
+        self._upper = np.append(region.upper[free] / self._units, np.inf)
+        self._budget = np.append(region.budget[free] * self._units, 0.0)
         self._last: tuple[bytes, Vector, Matrix] = (b"", np.empty(0), np.empty((0, 0)))
 
     def solve(self) -> tuple[Vector, Vector]:
         """The variables, and the price of raising each: where that is negative, it should be free."""
         region, free = self._region, self._free
-        point = np.append(self._start[free], 0.0)
+        point = np.append(self._start[free] / self._units, 0.0)
         point[-1] = -self._slack(point)[: len(self._stack)].min()
-        last, budget = np.eye(len(point))[-1], np.append(region.budget[free], 0.0)
-        spent = {"fun": lambda at: region.budget @ self._variables(at) - region.money, "jac": lambda at: budget}
+        last = np.eye(len(point))[-1]
         result = minimize(
             lambda at: at[-1],
             point,
             jac=lambda at: last.copy(),
             method="SLSQP",
-            bounds=[*zip(region.lower[free], region.upper[free], strict=True), (None, None)],
-            constraints=[{"type": "eq", **spent}, {"type": "ineq", "fun": self._slack, "jac": self._slack_slopes}],
+            bounds=Bounds(self._lower, self._upper),
+            constraints=[
+                {"type": "eq", "fun": self._overspent, "jac": lambda at: self._budget},
+                {"type": "ineq", "fun": self._slack, "jac": self._slack_slopes},
+            ],
             callback=_StopWhenStalled(point),
-            options={"ftol": _PRECISION, "maxiter": _MOST_ITERATIONS},
+            options={"ftol": _PRECISION * (1 if free.sum() <= _FEW_VARIABLES else 100), "maxiter": _MOST_ITERATIONS},
         )
         if not np.isfinite(result.x).all():
             return self._start, np.zeros(len(free))
         prices = result.multipliers[1:] @ self._excess(result.x)[1] - result.multipliers[0] * region.budget
-        return self._variables(self._on_limits(result.x, result.multipliers[1:] > 0)), prices
+        variables = self._variables(self._on_limits(result.x, result.multipliers[1:] > 0))
+        return np.clip(variables, region.lower, region.upper), prices
 
     def _on_limits(self, point: Vector, binding: Mask) -> Vector:
         """`point` moved onto the `binding` limits by Newton's method: SLSQP can stall about 1e-7 outside them."""
-        region, free = self._region, self._free
-        lower, upper = np.append(region.lower[free], -np.inf), np.append(region.upper[free], np.inf)
+        lower, upper = self._lower, self._upper
         for _ in range(_NEWTON_STEPS):
             point = np.where(point < lower + _PRECISION, lower, np.where(point > upper - _PRECISION, upper, point))
             slack, inside = self._slack(point), (lower < point) & (point < upper)
             binding = binding | (slack < 0)
-            misses = np.append(slack[binding], region.budget @ self._variables(point) - region.money)
+            misses = np.append(slack[binding], self._overspent(point))
             if not 1e-14 < np.abs(misses).max() < 1e-3:
                 break
-            slopes = np.vstack([self._slack_slopes(point)[binding], np.append(region.budget[free], 0.0)])
+            slopes = np.vstack([self._slack_slopes(point)[binding], self._budget])
             point[inside] -= np.linalg.lstsq(slopes[:, inside], misses, rcond=1e-9)[0]
         return np.clip(point, lower, upper)
 
     def _variables(self, point: Vector) -> Vector:
         variables = self._start.copy()
-        variables[self._free] = point[:-1]
+        variables[self._free] = point[:-1] * self._units
         return variables
+
+    def _overspent(self, point: Vector) -> float:
+        return float(self._region.budget @ self._variables(point) - self._region.money)
 
     def _excess(self, point: Vector) -> tuple[Vector, Matrix]:
         """The losses and then the excess over each linear limit, with their slopes in all the variables."""
@@ -191,4 +212,4 @@ class _Program:
 
     def _slack_slopes(self, point: Vector) -> Matrix:
         slopes = self._excess(point)[1]
-        return np.column_stack([-slopes[:, self._free], np.arange(len(slopes)) < len(self._stack)])
+        return np.column_stack([-slopes[:, self._free] * self._units, np.arange(len(slopes)) < len(self._stack)])

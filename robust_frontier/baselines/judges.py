@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from math import sqrt
 
 import numpy as np
 
@@ -10,25 +11,27 @@ from robust_frontier.arrays import Array, Matrix, Vector
 from robust_frontier.baselines.drag import Drag
 from robust_frontier.baselines.moments import MixedMoments, Plan
 from robust_frontier.baselines.stack import FamilyStacks, Stack
-from robust_frontier.baselines.worst_case import listed, search
+from robust_frontier.baselines.worst_case import listed, neighbours, search
 from robust_frontier.model.ambiguity import BudgetFamily
 from robust_frontier.model.problem import Problem, Terms
 from robust_frontier.model.returns import ReturnModel
 from robust_frontier.model.solution import EXACT, Figures, Outcome
 from robust_frontier.spec.result import Accuracy
 
-# Past this many periods × assets², the search ranks members on the average period.
-_LARGEST_EXACT_SEARCH = 50_000
-
 
 @dataclass(frozen=True, eq=False)
-class Measured:
-    """`returns` and `variances` (models,) over the horizon, and by how much (2, models) they pass the closed forms."""
+class Survey:
+    """A plan's true `figures`, and what a search needs to improve on it.
 
-    returns: Vector
-    variances: Vector
+    That is the `rivals` to guard against, and `offsets` (2, rivals): by how much the true returns and variances pass
+    the closed forms on `rivals`. It is `complete` if the search that led here knew of the worst rivals.
+    """
+
+    figures: Figures
+    rivals: Stack
     offsets: Matrix
-    accuracy: Accuracy
+    complete: bool = True
+    signs: Matrix | None = None
 
 
 class ListJudge:
@@ -40,32 +43,38 @@ class ListJudge:
         self.terms, self._models, self._family = terms, models, family
         self.stack = Stack.of(models) if stack is None else stack
 
-    @cached_property
-    def rivals(self) -> Stack:
-        return self.stack.take(np.arange(1, len(self.stack)))
-
-    def measure(self, plan: Plan, holdings: Vector) -> Measured:
-        moments = plan(self.stack, self.terms, holdings)
-        if isinstance(moments, MixedMoments) and not self.terms.costs.free:
-            returns, variances, accuracy = self._drag.measure(moments)
-        else:
-            returns, variances, accuracy = moments.returns, moments.variances, EXACT
-        return Measured(
-            returns, variances, np.array([returns - moments.returns, variances - moments.variances]), accuracy
-        )
-
     def figures(self, plan: Plan, weights: Vector) -> Figures:
-        return self.named(self.measure(plan, self.terms.first_holdings(weights)))
+        return self._named(*self._measure(plan, weights))
 
-    def named(self, measured: Measured) -> Figures:
+    def survey(self, plan: Plan, weights: Vector, earlier: Survey | None = None) -> Survey:
+        returns, variances, accuracy = self._measure(plan, weights)
+        closed = plan(self._sketch, self.terms, self.terms.first_holdings(weights))
+        offsets = np.array([returns - closed.returns, variances - closed.variances])[:, 1:]
+        return Survey(self._named(returns, variances, accuracy), self._rivals, offsets)
+
+    def _measure(self, plan: Plan, weights: Vector) -> tuple[Vector, Vector, Accuracy]:
+        moments = plan(self.stack, self.terms, self.terms.first_holdings(weights))
+        if isinstance(moments, MixedMoments) and not self.terms.costs.free:
+            return self._drag.measure(moments)
+        return moments.returns, moments.variances, EXACT
+
+    def _named(self, returns: Vector, variances: Vector, accuracy: Accuracy) -> Figures:
         """Every listed rival's outcome, or those of a family's worst members."""
-        returns, risks = measured.returns.tolist(), np.sqrt(measured.variances).tolist()
-        rivals: Sequence[int] = range(1, len(self._models))
-        if self._family:
-            rivals = [min(rivals, key=returns.__getitem__), max(rivals, key=risks.__getitem__)]
-        outcomes = {self._models[row].name: Outcome(self._models[row].name, returns[row], risks[row]) for row in rivals}
-        nominal = Outcome(self._models[0].name, returns[0], risks[0])
-        return Figures(nominal, tuple(outcomes.values()), measured.accuracy)
+
+        def outcome(row: int) -> Outcome:
+            return Outcome(self._models[row].name, float(returns[row]), sqrt(variances[row]))
+
+        worst = 1 + int(returns[1:].argmin()), 1 + int(variances[1:].argmax())
+        rivals = {each.name: each for each in map(outcome, worst if self._family else range(1, len(returns)))}
+        return Figures(outcome(0), tuple(rivals.values()), accuracy)
+
+    @cached_property
+    def _sketch(self) -> Stack:
+        return self.stack.sketch()
+
+    @cached_property
+    def _rivals(self) -> Stack:
+        return self._sketch.take(np.arange(1, len(self.stack)))
 
     @cached_property
     def _drag(self) -> Drag:
@@ -77,18 +86,34 @@ class SearchJudge:
 
     def __init__(self, terms: Terms, family: BudgetFamily) -> None:
         self.terms, self._family, self._stacks = terms, family, FamilyStacks(family)
-        self._averaged = terms.periods * terms.n_assets**2 > _LARGEST_EXACT_SEARCH
 
     def figures(self, plan: Plan, weights: Vector) -> Figures:
-        family, holdings = self._family, self.terms.first_holdings(weights)
-        centre = np.zeros(len(weights))
+        return self._under(self._worst(plan, weights)).figures(plan, weights)
+
+    def survey(self, plan: Plan, weights: Vector, earlier: Survey | None = None) -> Survey:
+        """Its rivals are the worst members here, those next to them, and the rivals of the `earlier` survey."""
+        worst = self._worst(plan, weights)
+        found = self._under(worst).survey(plan, weights)
+        signs = worst[:0] if earlier is None or earlier.signs is None else earlier.signs
+        complete = all((signs == member).all(axis=1).any() for member in worst)
+        if not complete:
+            signs = np.unique(
+                np.vstack([signs, *(neighbours(member, self._family.budget) for member in worst)]), axis=0
+            )
+        offsets = np.tile(found.offsets.diagonal()[:, None], len(signs))
+        return Survey(found.figures, self._stacks.of(signs, sketch=True), offsets, complete, signs)
+
+    def _worst(self, plan: Plan, weights: Vector) -> Matrix:
+        """The signs (2, n_assets) of the lowest return and of the highest risk."""
+        family, holdings, centre = self._family, self.terms.first_holdings(weights), np.zeros(len(weights))
         lowest = search(family, partial(self._nearby, plan, holdings, False))
         # Without a benchmark more growth is more risk. With one, either side of the bet may be the one that grows.
         starts = [centre] if self.terms.benchmark is None else [centre, lowest, -lowest]
-        riskiest = search(family, partial(self._nearby, plan, holdings, True), starts)
-        signs = np.array([centre, lowest, riskiest])
-        found = ListJudge(self.terms, [family.member(row) for row in signs], self._stacks.of(signs), family=True)
-        return found.figures(plan, weights)
+        return np.array([lowest, search(family, partial(self._nearby, plan, holdings, True), starts)])
+
+    def _under(self, signs: Matrix) -> ListJudge:
+        signs = np.vstack([np.zeros(self.terms.n_assets), signs])
+        return ListJudge(self.terms, [self._family.member(row) for row in signs], self._stacks.of(signs), family=True)
 
     def _nearby(self, plan: Plan, holdings: Vector, risk: bool, signs: Vector) -> tuple[float, Array]:
         """The return, or the negated variance, at `signs` and wherever one sign alone differs."""
@@ -98,7 +123,7 @@ class SearchJudge:
         assets = np.tile(assets, 2)
         members = np.tile(signs, (len(assets) + 1, 1))
         members[np.arange(1, len(members)), assets] = others
-        moments = plan(self._stacks.of(members, self._averaged), self.terms, holdings)
+        moments = plan(self._stacks.of(members, sketch=True), self.terms, holdings)
         values = -moments.variances if risk else moments.returns
         table = np.full((3, len(signs)), values[0])
         table[others.astype(np.intp) + 1, assets] = values[1:]

@@ -1,12 +1,12 @@
 """The frontier of a simple plan: its first date's weights, chosen on the horizon's true figures.
 
-The one-period frontier of a nearby problem leads the way. Under listed models its portfolio is the start of a local
-search. Under a searched family the plan stays on that frontier, at the place where it meets the horizon's target.
+The one-period frontier of a nearby problem leads the way. Its portfolio is the start of a local search. Under a wide
+budget family, or where that search stops short, the plan is the one on that frontier that meets the horizon's target.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -26,7 +26,9 @@ from robust_frontier.targets import for_return, is_single_plan
 # As shares of the figures' size: how far a limit may be missed, and the least gain that is more than noise.
 _MISS = 5e-10
 _GAIN = 1e-9
-_MOST_CORRECTIONS = 8
+_MOST_SURVEYS = 12
+# The members that a local search must guard against grow quickly with the assets.
+_WIDEST_REFINED_FAMILY = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,7 @@ class PlanSolver:
         from robust_frontier.static.solver import StaticSolver
 
         self._kind, self._judge, self._terms = kind, judge, judge.terms
+        self._refines = isinstance(judge, ListJudge) or judge.terms.n_assets <= _WIDEST_REFINED_FAMILY
         self._guide: Solver = StaticSolver(proxy)
         self._guided = cache(self._on_guide)
         self._answers: dict[tuple[str, float], Solution] = {}
@@ -79,7 +82,7 @@ class PlanSolver:
     def report(self) -> MethodReport:
         if isinstance(self._judge, SearchJudge):
             return MethodReport(type="static", worst_case="searched", local_search=True)
-        models = len(self._judge.rivals)
+        models = len(self._judge.stack) - 1
         return MethodReport(type="static", worst_case="enumerated", local_search=True, models=models)
 
     def judged(self, weights: Vector, solver: str = "given") -> Solution:
@@ -110,7 +113,7 @@ class PlanSolver:
 
     def _end(self, goal: Goal, place: float) -> tuple[float, Solution]:
         end = self._guided(place)
-        if isinstance(self._judge, ListJudge):
+        if self._refines:
             end = self._improved(end, goal)
             if goal.improve == "return" and np.count_nonzero(end.weights) > 1 and end.figures.accuracy == EXACT:
                 end = self._improved(end, Goal("risk", end.figures.worst_case_return))
@@ -133,17 +136,16 @@ class PlanSolver:
 
     def _between_ends(self, goal: Goal) -> Solution:
         (first, low), (last, high) = self._ends
-        if isinstance(self._judge, SearchJudge):
-            return _meeting(goal, lambda share: self._guided((1 - share) * first + share * last))
         below, above = _excess(low.figures, goal), _excess(high.figures, goal)
-        place = float(np.clip(below / (below - above or 1.0), 0.0, 1.0))
-        found = self._descended(self._guiding(place).weights, goal)
-        if found is not None:
-            return found
-        # The local search stopped short, so blend its start with the end on the other side of the target.
-        start = self._guided(place)
-        other = low if _excess(start.figures, goal) * below < 0 else high
-        return _meeting(goal, lambda share: self._blend(start, other, share))
+        if self._refines:
+            place = float(np.clip(below / (below - above or 1.0), 0.0, 1.0))
+            if found := self._descended(self._guiding(place).weights, goal):
+                return found
+        # The true ends may lie beyond those of the one-period frontier. Blends of the two bridge the gaps.
+        for end, near in ((low, self._guided(first)), (high, self._guided(last))):
+            if _excess(end.figures, goal) * _excess(near.figures, goal) < 0:
+                return _meeting(goal, partial(self._blend, end, near))
+        return _meeting(goal, lambda share: self._guided((1 - share) * first + share * last))
 
     def _blend(self, one: Solution, other: Solution, share: float) -> Solution:
         first = self._terms.first_holdings
@@ -164,22 +166,21 @@ class PlanSolver:
         land it on the goal's limit.
         """
         judge, terms, plan = self._judge, self._terms, self._kind.moments
-        assert isinstance(judge, ListJudge)
-        measured = judge.measure(plan, terms.first_holdings(weights))
+        survey = judge.survey(plan, weights)
         tried: list[tuple[Vector, float]] = []
-        for _ in range(_MOST_CORRECTIONS):
+        for _ in range(_MOST_SURVEYS):
             step = _secant(*tried[-2:]) if len(tried) > 1 else None
             if step is None or not is_allowed(terms, step):
-                descent = Descent(plan, judge.rivals, terms, goal, measured.offsets[:, 1:])
+                descent = Descent(plan, survey.rivals, terms, goal, survey.offsets)
                 step = descent.run(self._region, terms.first_holdings(weights))
             weights = clean_weights(step)
-            measured = judge.measure(plan, terms.first_holdings(weights))
-            figures = judge.named(measured)
-            excess, allowed = _excess(figures, goal), _MISS * _size(figures)
-            tried.append((weights, excess))
-            if abs(excess) <= allowed or not measured.offsets.any():
+            survey = judge.survey(plan, weights, survey)
+            excess, allowed = _excess(survey.figures, goal), _MISS * _size(survey.figures)
+            tried = [*tried, (weights, excess)] if survey.complete else []
+            if survey.complete and (abs(excess) <= allowed or not survey.offsets.any()):
                 break
-        return self._solution(weights, figures, "slsqp") if excess <= allowed and is_allowed(terms, weights) else None
+        fits = excess <= allowed and is_allowed(terms, weights)
+        return self._solution(weights, survey.figures, "slsqp") if fits else None
 
     @cached_property
     def _region(self) -> Region:

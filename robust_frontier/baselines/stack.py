@@ -11,10 +11,20 @@ from robust_frontier.arrays import Array, Indices, Matrix, Vector
 from robust_frontier.model.ambiguity import BudgetFamily
 from robust_frontier.model.returns import ReturnModel, is_flat
 
+# Past this many periods × assets², searches are steered by the average period. Reported figures never are.
+_LARGEST_SKETCH = 50_000
+
 
 def log_factor(relative_covariance: Array) -> Array:
     """log(1 + Cov(X, Y) / (E X E Y)). Independent periods add up in it, with no cancellation at a tiny scale."""
     return np.log1p(np.maximum(relative_covariance, -1.0 + 1e-9))
+
+
+def _sketched(means: Array, covariances: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
+    """`means` (..., P, columns) and `covariances`, or those of the average period where P makes them too large."""
+    if means.shape[-2] == 1 or means.shape[-2] * covariances[0][0].size <= _LARGEST_SKETCH:
+        return means, covariances
+    return means.mean(axis=-2, keepdims=True), tuple(each.mean(axis=0, keepdims=True) for each in covariances)
 
 
 def _distinct(values: Array) -> Array:
@@ -96,6 +106,11 @@ class Stack:
             held_covariances=self.held_covariances[models],
         )
 
+    def sketch(self) -> "Stack":
+        """A stack like this one that is quick enough to steer a search."""
+        means, covariances = _sketched(self.means, self.covariances)
+        return replace(self, means=means, covariances=covariances)
+
     @property
     def repeats(self) -> float:
         """How many periods each distinct one stands for."""
@@ -145,12 +160,12 @@ class FamilyStacks:
         self._means = np.broadcast_to(variants, (max(len(variants), len(self._covariances)), 3 * n_assets))
         assets = np.tile(np.arange(n_assets), 3)
         self._held_means, self._held_covariances = _compounded(variants, self._covariances, self._periods, assets)
-        self._average = self._means.mean(axis=0, keepdims=True), self._covariances.mean(axis=0, keepdims=True)
+        self._sketch = _sketched(self._means, (self._covariances,))
 
-    def of(self, signs: Matrix, averaged: bool = False) -> Stack:
-        """The members with `signs` (models, n_assets). With `averaged`, every period is the average one."""
+    def of(self, signs: Matrix, sketch: bool = False) -> Stack:
+        """The members with `signs` (models, n_assets), or the `Stack.sketch` of them."""
         n_assets = signs.shape[1]
         rows = (signs.astype(np.intp) + 1) * n_assets + np.arange(n_assets)
-        means, covariances = self._average if averaged else (self._means, self._covariances)
+        means, covariances = self._sketch if sketch else (self._means, (self._covariances,))
         held = self._held_means[rows], _Submatrices(self._held_covariances, rows)
-        return Stack(self._periods, means[:, rows].swapaxes(0, 1), (covariances,), np.zeros(len(rows), np.intp), *held)
+        return Stack(self._periods, means[:, rows].swapaxes(0, 1), covariances, np.zeros(len(rows), np.intp), *held)

@@ -51,6 +51,15 @@ def _descend(family: BudgetFamily, figure: LocalModel, signs: Vector) -> tuple[f
     return value, signs
 
 
+def neighbours(signs: Vector, budget: int) -> Matrix:
+    """The members (k, n_assets), with repeats, that differ from `signs` in at most two assets."""
+    n = len(signs)
+    changes = np.vstack([np.zeros(n), np.eye(n), 2 * np.eye(n)])
+    first, second = np.triu_indices(len(changes))
+    members = (signs + 1 + changes[first] + changes[second]) % 3 - 1
+    return np.asarray(members[np.abs(members.sum(axis=1)) <= budget])
+
+
 def cheapest_signs(table: Matrix, budget: int) -> Vector:
     """The signs that minimise Σ_i table[signs_i + 1, i] with |Σ signs| <= `budget`.
 
