@@ -45,7 +45,8 @@ def exit_code(work: Callable[[], Exit]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         say("error", [f"{error.filename}: {error.strerror}" if error.filename else str(error)])
-        return Exit.BAD_INPUT
+        if isinstance(error, FileNotFoundError | IsADirectoryError | NotADirectoryError | PermissionError):
+            return Exit.BAD_INPUT
     except RobustFrontierError as error:
         say("error", [str(error)])
         match error:

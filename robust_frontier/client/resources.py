@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -69,8 +70,12 @@ class Datasets:
     def get(self, dataset_id: str) -> DatasetSummary:
         return self.connection.call(DatasetSummary, "GET", _dataset(dataset_id))
 
-    def returns(self, dataset_id: str, frequency: Frequency | None = None) -> ReturnsTable:
-        params = {"frequency": frequency} if frequency else {}
+    def returns(
+        self, dataset_id: str, frequency: Frequency | None = None, start: date | None = None, end: date | None = None
+    ) -> ReturnsTable:
+        params = {
+            name: str(value) for name, value in (("frequency", frequency), ("start", start), ("end", end)) if value
+        }
         return self.connection.call(ReturnsTable, "GET", f"{_dataset(dataset_id)}/returns", params=params)
 
     def delete(self, dataset_id: str) -> None:

@@ -28,7 +28,7 @@ class Rebalancing(NamedTuple):
 
     def repeated(self, paths: int) -> "Rebalancing":
         """The trades of a single path, on `paths` paths."""
-        return self._make(np.repeat(values, paths, axis=0) for values in self)
+        return Rebalancing._make(np.repeat(values, paths, axis=0) for values in self)
 
 
 def rebalance(state: State, decision: Decision, limits: Limits, anchor: Vector | None) -> Rebalancing:

@@ -114,7 +114,7 @@ class Trades(Output):
     warnings: list[Notice] = []
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A table with a row for each asset."""
+        """A table with a row for each asset. It needs pandas."""
         import pandas
 
         columns = ("holdings_before", "buy", "sell", "holdings_after", "weights")

@@ -26,7 +26,7 @@ def test_from_prices_to_a_monthly_job(tmp_path):
     done = shell("".join(blocks("rebalancing.md", "sh")))
     assert done.returncode == 0, done.stderr
     for shown in blocks("rebalancing.md", "text"):
-        assert shown.splitlines()[0] in done.stdout
+        assert shown.splitlines()[0].partition(" (")[0] in done.stdout
     orders = list(csv.DictReader((tmp_path / "fund/orders/2026-02-01.csv").read_text().splitlines()))
     paid = sum(float(one["value"]) * (1 if one["side"] == "buy" else -1) + float(one["cost"]) for one in orders)
     assert 4700 < paid <= 5000

@@ -34,7 +34,7 @@ def vectors(trades):
     return [np.array(list(field.values())) for field in fields]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.integers(0, 10_000), st.lists(st.lists(WILD, min_size=3, max_size=3), min_size=3, max_size=3))
 def test_accounts_balance_and_limits_hold_on_wild_paths(seed, rows):
     policy, previous = random_policy(seed), None

@@ -115,7 +115,7 @@ def test_no_other_orders_are_better(seed):
         return np.maximum(target * invested - held - money, 0).sum(-1) + TRADING_PENALTY * np.abs(money).sum(-1)
 
     assert "limit_passed" not in codes(orders)
-    assert score(signed(orders, policy.terms.assets) * prices) <= score(every[allowed]).min() + 2e-4 * wealth
+    assert score(signed(orders, policy.terms.assets) * prices) <= score(every[allowed]).min() * 1.0001 + 1e-4
 
 
 def wild_case(seed):
