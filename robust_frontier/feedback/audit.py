@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from robust_frontier.policy.policy import Policy
 
 _CALIBRATION_STREAM = TRAINING_STREAM + 1
 # The standard errors aimed at, as shares of the goal's units.
-_RETURN_ERROR, _RISK_ERROR = 3e-4, 3e-4
+_RETURN_ERROR, _RISK_ERROR = 4e-4, 4e-4
 _PILOT_PATHS = 256
 # Calibration aims this many standard errors inside the target, and this share of its unit.
 _MARGIN, _LEAST_MARGIN = 1.5, 2e-6
@@ -28,15 +27,13 @@ _MOST_CALIBRATIONS = 4
 _MOST_ATTEMPTS = 3
 _SUSPECTS = 8
 _FEW_MODELS = 6
-# A model whose loss is within this of the worst, give or take its error, may come to matter.
-_CLOSE = 0.01
+_SCREENING = 16
 
 
 class Audit:
     def __init__(self, problem: Problem, adversary: Adversary, training: Training, goal: Goal) -> None:
         self._problem, self._adversary, self._training, self._goal = problem, adversary, training, goal
         self._guide = training.rule.first
-        self._far = set(adversary.members or ()) - set(training.models)
         self.paths = measuring_paths(problem.terms, len(training.models), _PILOT_PATHS)
 
     def solution(self) -> Solution | None:
@@ -57,23 +54,21 @@ class Audit:
                 detail = None if self._training.converged else "the search stopped at its limit of steps"
                 return Solution(policy.rule, np.array(weights), figures, "feedback", detail=detail)
             self._training.challenge()
-            measured, margin, self._far = None, margin + miss / 2, self._far - set(self._training.models)
+            measured, margin = None, margin + miss / 2
         return None
 
     def _pilot(self) -> Measurement | None:
-        """Settle the number of paths and the models that need them. Returns the trial if it had enough paths."""
+        """Settle the number of paths. Returns the trial if it had enough paths."""
         measured, goal = self._calibration(), self._goal
         accuracy, tried = measured.accuracy, self.paths
         ratio = max(
             accuracy.return_error / (_RETURN_ERROR * goal.return_unit) * max(self._training.return_price / 4, 1.0),
             accuracy.risk_error / (_RISK_ERROR * goal.risk_unit),
         )
-        worst = goal.losses(measured.returns, measured.risks).max(axis=1, keepdims=True)
-        doubted = goal.losses(measured.returns - 4 * measured.return_errors, measured.risks + 4 * measured.risk_errors)
-        far = (doubted < worst - _CLOSE).all(axis=0)
-        self._far.update(compress(self._training.models, far))
-        # Sobol errors fall a little faster than the square root.
-        self.paths = measuring_paths(self._problem.terms, np.count_nonzero(~far) + 1, tried * ratio**1.7)
+        # Sobol errors fall faster than the square root.
+        self.paths = measuring_paths(
+            self._problem.terms, min(len(self._training.models), _FEW_MODELS), tried * ratio**1.5
+        )
         return measured if self.paths == tried else None
 
     def _calibration(self) -> Measurement:
@@ -97,23 +92,29 @@ class Audit:
     def _figures(self, stream: int) -> Figures:
         problem = self._problem
         members = self._adversary.members or self._training.suspects(_SUSPECTS)
-        measured = self._measure([problem.nominal, *members], stream)
-        names = [model.name for model in (problem.nominal, *members)]
-        nominal, *outcomes = map(Outcome, names, measured.returns.tolist(), measured.risks.tolist())
-        figures = Figures(nominal, tuple(outcomes), measured.take(np.arange(1, len(names))).accuracy)
+        models = list(dict.fromkeys([*members, problem.nominal]))
+        measured, names = self._measure(models, stream), [model.name for model in models]
+        outcomes = tuple(map(Outcome, names, measured.returns.tolist(), measured.risks.tolist()))
+        accuracy = measured.take(np.arange(len(members))).accuracy
+        figures = Figures(outcomes[models.index(problem.nominal)], outcomes[: len(members)], accuracy)
         if isinstance(problem.ambiguity, Rivals):
             return figures
         return replace(figures, rivals=tuple(dict.fromkeys([figures.lowest_return, figures.highest_risk])))
 
     def _measure(self, models: Sequence[ReturnModel], stream: int) -> Measurement:
-        """Among many models, those far from the worst get fewer paths."""
-        terms, policy = self._problem.terms, Policy(self._problem.terms, self._training.rule)
-        fewer = measuring_paths(terms, len(models), max(self.paths // 8, _PILOT_PATHS))
-        paths = np.array(
-            [fewer if model in self._far and len(models) > _FEW_MODELS else self.paths for model in models]
-        )
-        parts = []
-        for count in np.unique(paths).tolist():
-            sampler = Sampler(self._problem, np.arange(terms.n_assets), self._guide, count, REPLICATES, stream)
-            parts.append(measure(policy, [models[index] for index in np.flatnonzero(paths == count)], sampler))
-        return Measurement.joined(parts).take(np.argsort(np.argsort(paths, kind="stable")))
+        """Many models are first screened on fewer paths, and only those that may be the worst get them all."""
+        terms, paths = self._problem.terms, self.paths
+        fewer = measuring_paths(terms, len(models), max(paths / _SCREENING, min(paths, _PILOT_PATHS)))
+        if len(models) <= _FEW_MODELS:
+            return self._on_paths(models, paths, stream)
+        rough = self._on_paths(models, fewer, stream)
+        close = np.flatnonzero(rough.lowest | rough.riskiest)
+        paths = measuring_paths(terms, max(len(close), len(models) // 3), paths)
+        if paths <= fewer:
+            return rough
+        return rough.updated(close, self._on_paths([models[index] for index in close.tolist()], paths, stream))
+
+    def _on_paths(self, models: Sequence[ReturnModel], paths: int, stream: int) -> Measurement:
+        terms = self._problem.terms
+        sampler = Sampler(self._problem, np.arange(terms.n_assets), self._guide, paths, REPLICATES, stream)
+        return measure(Policy(terms, self._training.rule), models, sampler)

@@ -55,7 +55,7 @@ class Design:
     @cached_property
     def invests(self) -> Mask:
         """The elements that are portfolios."""
-        return ~self.elements[0, :, -2:].any(axis=1)
+        return np.asarray(~self.elements[0, :, -2:].any(axis=1))
 
     @property
     def lags(self) -> bool:

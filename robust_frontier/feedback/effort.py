@@ -10,12 +10,13 @@ from robust_frontier.model.problem import Terms
 _OVERHEAD = 8
 
 _TRAINING_WORK = 700_000
-_MOST_TRAINING_WORK = 3_000_000
+_MOST_TRAINING_WORK = 4_500_000
 _FEWEST_MODELS, _MOST_MODELS = 4, 64
 _SEARCHED_MODELS = 32
 _SEARCH_WORK = 120_000_000
 _MEASURING_WORK = 10_000_000
-_MOST_NUMBERS_A_MODEL = 4_000_000
+_MEASURING_WORK_A_PERIOD = 400_000
+_MOST_NUMBERS_A_MODEL = 7_500_000
 
 
 def _power_of_two(wanted: float, least: int, most: int) -> int:
@@ -50,5 +51,6 @@ class TrainingEffort:
 def measuring_paths(terms: Terms, models: int, wanted: float) -> int:
     """The paths under each of `models`: at least those `wanted`, as far as they can be afforded."""
     path = terms.periods * (terms.n_assets + _OVERHEAD + 4 * len(terms.mandate.groups))
-    most = _power_of_two(min(_MEASURING_WORK / models, _MOST_NUMBERS_A_MODEL) / path, 128, 32_768)
+    work = max(_MEASURING_WORK, _MEASURING_WORK_A_PERIOD * terms.periods)
+    most = _power_of_two(min(work / models, _MOST_NUMBERS_A_MODEL) / path, 128, 32_768)
     return _power_of_two(2 * wanted - 1, min(most, 256), most)

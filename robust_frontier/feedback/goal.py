@@ -73,7 +73,8 @@ class Goal:
     def prefers(self, one: Figures, other: Figures) -> bool:
         """Whether `one` beats `other` beyond their errors. At an end, the second figure settles a tie."""
         gains = np.array([other.worst_case_risk - one.worst_case_risk, one.worst_case_return - other.worst_case_return])
-        errors = np.hypot(*([each.accuracy.risk_error, each.accuracy.return_error] for each in (one, other)))
+        ours, theirs = one.accuracy, other.accuracy
+        errors = np.hypot([ours.risk_error, ours.return_error], [theirs.risk_error, theirs.return_error])
         units = np.array([self.risk_unit, self.return_unit])
         sure = gains > np.maximum(_SURE * errors, _LEAST_GAIN * units)
         first, second = (0, 1) if self.improve == "risk" else (1, 0)

@@ -35,9 +35,10 @@ class Measurement:
     return_errors: Vector
     risk_errors: Vector
 
-    @classmethod
-    def joined(cls, parts: Sequence["Measurement"]) -> "Measurement":
-        return cls(*np.hstack([astuple(part) for part in parts]))
+    def updated(self, models: Indices, finer: "Measurement") -> "Measurement":
+        values = np.array(astuple(self))
+        values[:, models] = astuple(finer)
+        return Measurement(*values)
 
     def take(self, models: Indices) -> "Measurement":
         return Measurement(*(values[models] for values in astuple(self)))
@@ -45,11 +46,11 @@ class Measurement:
     @property
     def lowest(self) -> Mask:
         """The models that may have the lowest return."""
-        return np.asarray(self.returns - 3 * self.return_errors <= self.returns.min())
+        return np.asarray(self.returns - 3 * self.return_errors <= (self.returns + self.return_errors).min())
 
     @property
     def riskiest(self) -> Mask:
-        return np.asarray(self.risks + 3 * self.risk_errors >= self.risks.max())
+        return np.asarray(self.risks + 3 * self.risk_errors >= (self.risks - self.risk_errors).max())
 
     @property
     def accuracy(self) -> Accuracy:
@@ -81,7 +82,7 @@ def _moments(policy: Policy, scenarios: Scenarios, replicates: int) -> tuple[Vec
     relatives = np.ascontiguousarray(scenarios.relatives.transpose(0, 1, 3, 2))
     weights = policy.terms.benchmark
     benchmark = None if weights is None else np.broadcast_to(weights, (models, paths, n_assets))
-    realised = estimates = None
+    realised = surprises = np.zeros(0)
     for date, trades in enumerate(policy.walk(relatives.reshape(dates, -1, n_assets).transpose(1, 0, 2))):
         held = trades.after.reshape(models, paths, n_assets)
         positions = [held] if benchmark is None else [held - benchmark, benchmark]
@@ -89,16 +90,15 @@ def _moments(policy: Policy, scenarios: Scenarios, replicates: int) -> tuple[Vec
         centres = means.mean(axis=2, keepdims=True)
         expected = _integrands(means - centres)
         expected[:, len(positions) :] += _covariances(positions, scenarios.covariances[date])
-        correction = 0.0
-        if realised is not None:
+        estimates = _by_replicate(expected, replicates)
+        if date:
             slopes = _slopes(expected, realised, _ROUND_OFF * np.abs(centres).sum(axis=1, keepdims=True))
-            correction = slopes @ (estimates - _by_replicate(realised, replicates))
-        estimates = _by_replicate(expected, replicates) + correction
+            estimates -= slopes @ surprises
         if date < dates:
             values = np.stack([np.einsum("mpn,mpn->mp", each, relatives[date]) for each in positions], axis=1)
             realised = _integrands(values - centres)
+            surprises = _by_replicate(realised, replicates) - estimates
             benchmark = None if benchmark is None else benchmark * relatives[date]
-    assert estimates is not None
     return centres[:, 0, 0], estimates[:, 0], estimates[:, len(positions)]
 
 

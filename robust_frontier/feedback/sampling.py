@@ -116,7 +116,7 @@ class Sampler:
             nearest = np.array(
                 [Lognormal.with_moments(*pair).loading[assets] for pair in zip(means, covariances, strict=True)]
             )
-            loadings = np.linalg.qr(nearest.transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
+            loadings = np.asarray(np.linalg.qr(nearest.transpose(0, 2, 1), mode="r")).transpose(0, 2, 1)
             loadings *= np.where(np.diagonal(loadings, axis1=1, axis2=2) < 0, -1.0, 1.0)[:, None, :]
             return loadings, scale * np.expm1(loadings @ loadings.transpose(0, 2, 1))
 

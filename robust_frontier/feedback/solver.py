@@ -38,7 +38,7 @@ _QUICK, _SLOW = 0.7, 0.15
 _RISKLESS = 1e-7
 # In a family, wealth hints at which member is true, and the frontier's foot is flat within the errors. The lower end
 # then stays clear of it.
-_FLATTEST, _FLATTEST_IN_A_FAMILY = 0.002, 0.02
+_FLATTEST, _FLATTEST_IN_A_FAMILY = 0.002, 0.04
 
 
 class FeedbackSolver:
@@ -91,7 +91,8 @@ class FeedbackSolver:
         start = self._start(goal)
         if (share := start.figures.worst_case_risk / goal.risk_unit) > _RISKLESS:
             goal = replace(goal, risk_unit=share * goal.risk_unit, return_unit=share * goal.return_unit)
-        for found in (self._search(goal, start, best), end):
+        nearest = end and replace(end, detail="the search found no better plan for this target than the frontier's end")
+        for found in (self._search(goal, start, best), nearest):
             if found is not None and (best is None or goal.prefers(found.figures, best.figures)):
                 best = found
         assert best is not None

@@ -42,9 +42,8 @@ class Training:
         self._x = design.tidy(design.variables(first))
         self.models: tuple[ReturnModel, ...] = ()
         self._binding: list[ReturnModel] = []
-        self._use(
-            adversary.members if self._complete and adversary.members else self._rank().worst(self._effort.models)
-        )
+        every = adversary.members if self._complete else None
+        self._use(every or self._rank().worst(self._effort.models))
         self._descent = self._prepare()
         self._here = self.losses_at(self._x)
         self.converged = False
@@ -70,6 +69,7 @@ class Training:
         return bool((gains if self._goal.target is None else gains[np.isinf(self._goal.floors)]).max() > _LEAST_GAIN)
 
     def fit(self) -> None:
+        """With models left out, rounds of descent alternate with searches for worse models."""
         if self._complete:
             self._descend(self._goal, self._effort.steps)
             self.converged = self._descent.converged
@@ -110,6 +110,29 @@ class Training:
                 break
         return ranking.worst(count)
 
+    def losses_at(self, x: Vector) -> Losses:
+        """Under the models being fitted, at the tidied `x`."""
+        design, scales = self.design, self._goal.scales
+        x = design.tidy(x)
+        tables, moments, gradients = design.tables(x), [], []
+        for scenarios in self._scenarios:
+            found = self._simulation(scenarios, x).sensitivities(tables)
+            moments.append(found.moments)
+            gradients.append(design.gradients(x, found, scales))
+        return Losses(x, self._as_losses(moments) + self._corrections, np.hstack(gradients))
+
+    def losses_under(self, models: Sequence[ReturnModel]) -> Matrix:
+        tables = self.design.tables(self._x)
+        moments = [self._simulation(each, self._x).moments(tables) for each in self._sampler.chunks(models)]
+        return self._as_losses(moments)
+
+    def slopes_under(self, models: Sequence[ReturnModel]) -> tuple[Matrix, Array]:
+        tables, terms = self.design.tables(self._x), self.design.terms
+        found = [self._simulation(each, self._x).sensitivities(tables) for each in self._sampler.chunks(models)]
+        by_means = np.zeros((terms.periods, 2, len(models), terms.n_assets))
+        by_means[..., self.design.assets] = np.concatenate([each.by_means for each in found], axis=2)
+        return self._as_losses([each.moments for each in found]), by_means * self._goal.scales[:, None, None]
+
     def _descend(self, goal: Goal, steps: int) -> None:
         self._here = self._descent.run(self.losses_at, self._here, goal.floors, steps)
         self._x, worth = self._here.x, self._descent.multipliers.sum(axis=0)
@@ -129,29 +152,6 @@ class Training:
         excess = np.hstack(moments) - np.array([[0.0], [self.design.terms.benchmark is None]])
         return np.asarray(excess * self._goal.scales[:, None])
 
-    def losses_at(self, x: Vector) -> Losses:
-        design, scales = self.design, self._goal.scales
-        x = design.tidy(x)
-        tables, moments, gradients = design.tables(x), [], []
-        for scenarios in self._scenarios:
-            found = self._simulation(scenarios, x).sensitivities(tables)
-            moments.append(found.moments)
-            gradients.append(design.gradients(x, found, scales))
-        return Losses(x, self._as_losses(moments) + self._corrections, np.hstack(gradients))
-
-    def losses_under(self, models: Sequence[ReturnModel]) -> Matrix:
-        tables = self.design.tables(self._x)
-        return self._as_losses(
-            [self._simulation(each, self._x).moments(tables) for each in self._sampler.chunks(models)]
-        )
-
-    def slopes_under(self, models: Sequence[ReturnModel]) -> tuple[Matrix, Array]:
-        tables, terms = self.design.tables(self._x), self.design.terms
-        found = [self._simulation(each, self._x).sensitivities(tables) for each in self._sampler.chunks(models)]
-        by_means = np.zeros((terms.periods, 2, len(models), terms.n_assets))
-        by_means[..., self.design.assets] = np.concatenate([each.by_means for each in found], axis=2)
-        return self._as_losses([each.moments for each in found]), by_means * self._goal.scales[:, None, None]
-
     def _rank(self) -> Ranking:
         """At the start the rule may move toward any basis portfolio, and later its own targets show the ways."""
         design = self.design
@@ -163,9 +163,8 @@ class Training:
     def _prepare(self) -> Descent:
         """Place the knots where the starting plan takes the wealth, and estimate the variance's curvature there."""
         tables, unit = self.design.tables(self._x), self._goal.risk_unit
-        wealth, standing = np.concatenate(
-            [self._simulation(each, self._x).reached(tables) for each in self._scenarios], axis=2
-        )
+        reached = [self._simulation(each, self._x).reached(tables) for each in self._scenarios]
+        wealth, standing = np.concatenate(reached, axis=2)
         dates = len(wealth)
         growth = np.concatenate([each.growth for each in self._scenarios], axis=1)
         least = 0.1 * min(unit / wealth[-1].mean(), 1.0) * np.sqrt(np.arange(1, dates + 1) / dates)
@@ -173,7 +172,9 @@ class Training:
         squared = ((growth @ tables.first / tables.first.sum()) ** 2).mean(axis=1)
         later = np.append(np.cumprod(squared[:0:-1])[::-1], 1.0)
         weight = np.vstack([np.ones(standing.shape[1]), wealth**2]) * later[:, None] / unit**2
-        covariances = np.sum([each.covariances.sum(axis=1) for each in self._scenarios], axis=0) / len(self.models)
-        covariances += 1e-4 * unit**2 / later[0] / (dates + 1) * np.eye(len(tables.first))
+        # A little risk in every asset keeps the curvature positive where there is cash.
+        covariances = 1e-4 * unit**2 / later[0] / (dates + 1) * np.eye(len(tables.first))
+        for each in self._scenarios:
+            covariances = covariances + each.covariances.sum(axis=1) / len(self.models)
         curvature = self.design.curvature(standing, weight, covariances)
         return Descent(self.design.region(), curvature, self._goal.prices)

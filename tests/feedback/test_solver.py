@@ -153,4 +153,4 @@ def test_a_mandate_that_neither_simple_plan_keeps():
 def test_the_largest_problem_keeps_its_paths_in_bounded_memory():
     effort = TrainingEffort.of(120, 200, 100)
     assert effort.models * effort.paths * 120 * 200 * 8 < 60e6
-    assert measuring_paths(Terms.plain(tuple(map(str, range(200))), 120), 1, 1e9) * 120 * 200 * 8 < 40e6
+    assert measuring_paths(Terms.plain(tuple(map(str, range(200))), 120), 1, 1e9) * 120 * 200 * 8 < 60e6
