@@ -1,9 +1,9 @@
 """Finding the models under which a rule does worst."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,15 +20,8 @@ _FIRST_LEANS, _LATER_LEANS = (0.1, 0.5, 3.0, -0.5), (0.3,)
 # This many of the worst members by each figure move along their slopes.
 _FOLLOWED = 4
 
-
-class Judge(Protocol):
-    """One rule's figures under any models."""
-
-    def losses_under(self, models: Sequence[ReturnModel]) -> Matrix:
-        """(2, models)"""
-
-    def slopes_under(self, models: Sequence[ReturnModel]) -> tuple[Matrix, Array]:
-        """The losses, and their derivatives by the mean returns (periods, 2, models, n_assets)."""
+# From models to a rule's losses (2, models), and their derivatives by the mean returns (periods, 2, models, n_assets).
+Judge: TypeAlias = Callable[[Sequence[ReturnModel]], tuple[Matrix, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +49,11 @@ class Adversary:
         self.size = None if self.members is None else len(self.members)
         self._ambiguity = problem.ambiguity
 
-    def rank(self, judge: Judge, known: Sequence[ReturnModel], leanings: Matrix) -> Ranking:
-        """Every member, or the `known` ones and those met in a search.
+    def search(self, judge: Judge, known: Sequence[ReturnModel], leanings: Matrix) -> Ranking:
+        """The `known` members of a budget family, and those met in a search.
 
         `leanings` (directions, n_assets) are the ways in which the rule's weights may move next.
         """
-        if self.members is not None:
-            return Ranking(self.members, judge.losses_under(self.members))
         assert isinstance(self._ambiguity, BudgetFamily)
         return _Search(self._ambiguity, judge, known).run(leanings)
 
@@ -108,6 +99,6 @@ class _Search:
     def _record(self, models: Sequence[ReturnModel]) -> None:
         new = list({model.name: model for model in models if model.name not in self._seen}.values())
         if new:
-            losses, by_means = self._judge.slopes_under(new)
+            losses, by_means = self._judge(new)
             slopes = np.einsum("tkmn,tn->mkn", by_means, self._family.shifts)
             self._seen.update({model.name: (model, losses[:, at], slopes[at]) for at, model in enumerate(new)})

@@ -53,7 +53,7 @@ class Audit:
                 weights = next(policy.walk(np.empty((1, 0, policy.terms.n_assets)))).weights[0]
                 detail = None if self._training.converged else "the search stopped at its limit of steps"
                 return Solution(policy.rule, np.array(weights), figures, "feedback", detail=detail)
-            self._training.challenge()
+            self._training.reconsider()
             measured, margin = None, margin + miss / 2
         return None
 

@@ -13,6 +13,7 @@ _TRAINING_WORK = 700_000
 _MOST_TRAINING_WORK = 4_500_000
 _FEWEST_MODELS, _MOST_MODELS = 4, 64
 _SEARCHED_MODELS = 32
+_WATCHING_WORK = 20_000_000
 _SEARCH_WORK = 120_000_000
 _MEASURING_WORK = 10_000_000
 _MEASURING_WORK_A_PERIOD = 400_000
@@ -27,10 +28,12 @@ def _power_of_two(wanted: float, least: int, most: int) -> int:
 class TrainingEffort:
     """The most `models` that are fitted together, the `paths` under each, and the most `steps` of a search.
 
-    `knots` and `stages` are as many as those paths can tell apart.
+    Of a longer list, the `watched` worst are checked during the fit. `knots` and `stages` are as many as the
+    paths can tell apart.
     """
 
     models: int
+    watched: int
     paths: int
     steps: int
     knots: int
@@ -45,7 +48,13 @@ class TrainingEffort:
         fewest = _power_of_two(_MOST_TRAINING_WORK / (models * path), 64, 256 if members else 128)
         paths = _power_of_two(_TRAINING_WORK / (models * path), fewest, 2048)
         steps = int(np.clip(_SEARCH_WORK // (models * paths * path), 30, 100))
-        return cls(models, paths, steps, *{64: (3, 2), 128: (5, 2)}.get(paths, (7, 4)))
+        return cls(
+            models,
+            max(models, _WATCHING_WORK // (paths * path)),
+            paths,
+            steps,
+            *{64: (3, 2), 128: (5, 2)}.get(paths, (7, 4)),
+        )
 
 
 def measuring_paths(terms: Terms, models: int, wanted: float) -> int:

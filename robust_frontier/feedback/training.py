@@ -42,8 +42,13 @@ class Training:
         self._x = design.tidy(design.variables(first))
         self.models: tuple[ReturnModel, ...] = ()
         self._binding: list[ReturnModel] = []
-        every = adversary.members if self._complete else None
-        self._use(every or self._rank().worst(self._effort.models))
+        self._shortlist = adversary.members
+        if self._complete and adversary.members:
+            self._use(adversary.members)
+        else:
+            ranking = self._rank()
+            self._use(ranking.worst(self._effort.models))
+            self._shortlist = adversary.members and ranking.worst(self._effort.watched, self.models)
         self._descent = self._prepare()
         self._here = self.losses_at(self._x)
         self.converged = False
@@ -66,7 +71,11 @@ class Training:
         """Whether the rule improves on `figures` at least on the paths that it was fitted to."""
         other = self._goal.losses(np.array([figures.worst_case_return]), np.array([figures.worst_case_risk]))[:, 0]
         gains = other - self.losses.max(axis=1)
-        return bool((gains if self._goal.target is None else gains[np.isinf(self._goal.floors)]).max() > _LEAST_GAIN)
+        if self._goal.target is None:
+            return bool(gains.max() > _LEAST_GAIN)
+        # What it would cost to meet a target that is still missed counts against the gain.
+        missed = np.where(np.isfinite(self._goal.floors), np.minimum(gains, 0.0), gains)
+        return bool(self._descent.multipliers.sum(axis=1) @ missed > _LEAST_GAIN)
 
     def fit(self) -> None:
         """With models left out, rounds of descent alternate with searches for worse models."""
@@ -79,18 +88,15 @@ class Training:
             self._descend(self._goal, _STEPS_A_ROUND)
             worth = self._descent.multipliers.sum(axis=1)
             settled = self._descent.converged or worth @ np.abs(before - self.losses.max(axis=1)) <= _SETTLED
-            self.converged = bool(worth @ self.challenge()[1] <= _SETTLED and settled)
+            self.converged = bool(worth @ self._challenge()[1] <= _SETTLED and settled)
             if self.converged:
                 return
 
-    def challenge(self) -> tuple[Ranking, Vector]:
-        """Look for models worse than those being fitted, and take them in. Also gives by how much (2,) they are."""
-        ranking = self._rank()
-        excess = ranking.losses.max(axis=1) - (self.losses - self._corrections).max(axis=1)
-        if excess.max() > 1e-12:
-            self._use(ranking.worst(self._effort.models, self._binding))
-            self._here = self.losses_at(self._x)
-        return ranking, np.maximum(excess, 0.0)
+    def reconsider(self) -> None:
+        """Challenge the rule with every listed model, not only those that looked bad at the start."""
+        self._shortlist = self._adversary.members
+        if not self._complete:
+            self._challenge()
 
     def adjust(self, measured: Matrix, goal: Goal, allowed: float) -> None:
         """Take the `measured` losses (2, models) as the true ones here, and meet the target of `goal` by them."""
@@ -105,7 +111,7 @@ class Training:
     def suspects(self, count: int) -> tuple[ReturnModel, ...]:
         """The `count` worst models, once searching again finds none worse."""
         for _ in range(_LAST_SEARCHES):
-            ranking, excess = self.challenge()
+            ranking, excess = self._challenge()
             if excess.max() <= 1e-12:
                 break
         return ranking.worst(count)
@@ -121,17 +127,26 @@ class Training:
             gradients.append(design.gradients(x, found, scales))
         return Losses(x, self._as_losses(moments) + self._corrections, np.hstack(gradients))
 
-    def losses_under(self, models: Sequence[ReturnModel]) -> Matrix:
+    def _losses_under(self, models: Sequence[ReturnModel]) -> Matrix:
         tables = self.design.tables(self._x)
         moments = [self._simulation(each, self._x).moments(tables) for each in self._sampler.chunks(models)]
         return self._as_losses(moments)
 
-    def slopes_under(self, models: Sequence[ReturnModel]) -> tuple[Matrix, Array]:
+    def _slopes_under(self, models: Sequence[ReturnModel]) -> tuple[Matrix, Array]:
         tables, terms = self.design.tables(self._x), self.design.terms
         found = [self._simulation(each, self._x).sensitivities(tables) for each in self._sampler.chunks(models)]
         by_means = np.zeros((terms.periods, 2, len(models), terms.n_assets))
         by_means[..., self.design.assets] = np.concatenate([each.by_means for each in found], axis=2)
         return self._as_losses([each.moments for each in found]), by_means * self._goal.scales[:, None, None]
+
+    def _challenge(self) -> tuple[Ranking, Vector]:
+        """Look for models worse than those being fitted, and take them in. Also gives by how much (2,) they are."""
+        ranking = self._rank()
+        excess = ranking.losses.max(axis=1) - (self.losses - self._corrections).max(axis=1)
+        if excess.max() > 1e-12:
+            self._use(ranking.worst(self._effort.models, self._binding))
+            self._here = self.losses_at(self._x)
+        return ranking, np.maximum(excess, 0.0)
 
     def _descend(self, goal: Goal, steps: int) -> None:
         self._here = self._descent.run(self.losses_at, self._here, goal.floors, steps)
@@ -153,12 +168,14 @@ class Training:
         return np.asarray(excess * self._goal.scales[:, None])
 
     def _rank(self) -> Ranking:
-        """At the start the rule may move toward any basis portfolio, and later its own targets show the ways."""
+        """A search leans toward every basis portfolio at the start, and later toward the rule's own targets."""
+        if self._shortlist is not None:
+            return Ranking(self._shortlist, self._losses_under(self._shortlist))
         design = self.design
         portfolios = design.targets(self._x) if self.models else design.portfolios[0, design.invests]
         leanings = np.zeros((len(portfolios), design.terms.n_assets))
         leanings[:, design.assets] = portfolios - design.tables(self._x).first
-        return self._adversary.rank(self, self.models, leanings)
+        return self._adversary.search(self._slopes_under, self.models, leanings)
 
     def _prepare(self) -> Descent:
         """Place the knots where the starting plan takes the wealth, and estimate the variance's curvature there."""
