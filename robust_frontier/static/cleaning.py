@@ -61,9 +61,10 @@ def _on_near_limits(terms: Terms, holdings: Vector, reach: float) -> Vector:
     for limit in (mandate.lower, mandate.upper, np.zeros(len(holdings))):
         near = free & (np.abs(holdings - limit * wealth) < reach)
         share[near], free[near] = limit[near], False
-    if terms.holdings is not None:
-        near = free & (np.abs(holdings - terms.holdings) < reach)
-        fixed[near], free[near] = terms.holdings[near], False
+    for place in (terms.holdings, terms.benchmark):
+        if place is not None:
+            near = free & (np.abs(holdings - place) < reach)
+            fixed[near], free[near] = place[near], False
     rows, per_wealth, constants = _binding_rows(terms, holdings, reach)
     start = np.where(free, holdings, fixed + share * wealth)
     system = np.column_stack([rows[:, free], rows @ share - per_wealth])

@@ -8,6 +8,7 @@ assets that this kept from trading go the other way, for as long as that lowers 
 from contextlib import suppress
 
 import numpy as np
+from scipy.linalg.blas import dasum
 
 from robust_frontier.arrays import Vector
 from robust_frontier.errors import SolverError
@@ -20,6 +21,7 @@ from robust_frontier.static.start import first_guess
 # The λ to start from. Most frontiers reach their top by the first; the next takes another way past a bad spot.
 _FIRST_APPETITES = (100.0, 1.0)
 _SAME_LOSS = 1e-14
+_SAME_HOLDINGS = 1e-11
 _MOST_TURNS = 10
 # At λ = 0 the return counts for nothing, and its kinks would all be tied.
 _SMALL_APPETITE = 1e-4
@@ -58,9 +60,9 @@ def _descend(basis: Basis, start: Vector, top: float) -> tuple[Corners, Vector]:
     """(loss, holdings) at each corner from a loss of `top` or less down, and the last state."""
     found: Corners = []
     for state in homotopy.descend(basis, start, top):
-        loss = basis.loss(state)
-        if not found or loss > found[-1][0] + _SAME_LOSS:
-            found.append((loss, state[: basis.program.n_assets].copy()))
+        loss, holdings = basis.loss(state), state[: basis.program.n_assets].copy()
+        if not found or (loss > found[-1][0] + _SAME_LOSS and dasum(holdings - found[-1][1]) > _SAME_HOLDINGS):
+            found.append((loss, holdings))
     return found, state
 
 

@@ -110,7 +110,7 @@ class PointwiseFrontier:
     def _best_of_ties(self, weights: Vector, goal: Goal) -> Vector:
         """Among the portfolios as good as `weights` in the other figure, the best in `goal`."""
         judge = self._judge
-        figures = judge.figures(weights)
+        figures, burns = judge.figures(weights), False
         for slack in (_TIE, 10 * _TIE, 100 * _TIE):
             if goal == "risk":
                 bound = figures.worst_case_return - slack * judge.return_scale
@@ -118,13 +118,14 @@ class PointwiseFrontier:
                 bound = figures.worst_case_risk + slack * judge.risk_scale
             with suppress(InfeasibleError, SolverError):
                 holdings = self._model.solve(goal, bound, None)
-                if self._burns(holdings):
+                if burns := self._burns(holdings):
                     holdings = self._model.solve(goal, bound, self._directions(weights))
                 other = snapped(self._terms, holdings)
                 gain = self._loss(weights, goal) - self._loss(other, goal)
                 return other if gain > _REAL_GAIN * (slack / _TIE) ** 0.5 else weights
-        if goal == "risk" and isinstance(judge.problem.ambiguity, Ellipsoid | Wasserstein):
-            return weights  # A strictly concave return leaves no room around its top, and no tie.
+        # Fixed directions, or a strictly concave return, may leave the solver no room around `weights`.
+        if burns or (goal == "risk" and isinstance(judge.problem.ambiguity, Ellipsoid | Wasserstein)):
+            return weights
         raise SolverError(f"{self.name} could not settle the ties at an end of the frontier")
 
     def _between_ends(self, goal: Goal, bound: float) -> Vector:

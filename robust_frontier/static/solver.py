@@ -19,6 +19,7 @@ from robust_frontier.static.pointwise import PointwiseFrontier
 
 # The most by which an answer may miss its target, as a share of the judge's scales.
 _MISS = 1e-6
+_SAME = 1e-9
 
 
 class Engine(Protocol):
@@ -67,10 +68,10 @@ class StaticSolver:
         self._unbuilt = _engines(self._judge)
 
     def lowest_risk(self) -> Solution:
-        return self._lowest_risk
+        return self._ends[0]
 
     def highest_return(self) -> Solution:
-        return self._highest_return
+        return self._ends[1]
 
     def at_return(self, target: float) -> Solution:
         least = target - _MISS * self._judge.return_scale
@@ -87,12 +88,13 @@ class StaticSolver:
         return MethodReport(type="static", worst_case="closed_form")
 
     @cached_property
-    def _lowest_risk(self) -> Solution:
-        return self._answer(lambda engine: engine.lowest_risk())
-
-    @cached_property
-    def _highest_return(self) -> Solution:
-        return self._answer(lambda engine: engine.highest_return())
+    def _ends(self) -> tuple[Solution, Solution]:
+        """The least risky plan and the one with the highest return. Where one is as good as both, it is both."""
+        low = self._answer(lambda engine: engine.lowest_risk())
+        high = self._answer(lambda engine: engine.highest_return())
+        if high.figures.worst_case_return - low.figures.worst_case_return <= _SAME * self._judge.return_scale:
+            return low, low
+        return high if high.figures.worst_case_risk <= low.figures.worst_case_risk else low, high
 
     def _answer(
         self, ask: Callable[[Engine], Vector], meets_target: Callable[[Figures], bool] | None = None

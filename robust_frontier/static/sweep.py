@@ -21,6 +21,7 @@ from robust_frontier.static.cleaning import tidied
 from robust_frontier.static.corners import corners
 from robust_frontier.static.figures import Judge
 
+_SAME_RETURN = 1e-13
 _TICKS = 2**52
 
 
@@ -49,7 +50,7 @@ class SweptFrontier:
 
     def at_return(self, target: float) -> Vector:
         if self._toll:
-            return self._weights(*self._first(lambda *place: place >= self._top or self._return(*place) >= target))
+            return self._weights(*self._at_tolled_return(target))
         corner = max(bisect_left(self._returns, target) - 1, 0)
         if corner == self._last:
             return self.highest_return()
@@ -67,18 +68,37 @@ class SweptFrontier:
 
     @cached_property
     def _top(self) -> tuple[int, float]:
-        return self._first(self._gains_no_more) if self._toll else (self._last, 0.0)
+        if not self._toll:
+            return self._last, 0.0
+        best = int(np.argmax(self._tolled >= self._tolled.max() - _SAME_RETURN * self._judge.return_scale))
+        for corner in range(max(best - 1, 0), min(best + 1, self._last)):
+            if self._gains_no_more(corner, 1.0):
+                return self._first(corner, self._gains_no_more)
+        return best, 0.0
+
+    @cached_property
+    def _tolled(self) -> Vector:
+        """The corners' returns after the ellipsoid's toll."""
+        benchmark = self._terms.benchmark
+        active = np.array(self._holdings) - (0.0 if benchmark is None else benchmark)
+        variances = (active @ self._judge.covariances[0] * active).sum(axis=1)
+        return np.asarray(self._returns - self._toll * np.sqrt(np.maximum(variances, 0.0)))
+
+    def _at_tolled_return(self, target: float) -> tuple[int, float]:
+        reaching = np.flatnonzero(self._tolled[1:] >= target)
+        corner = int(reaching[0]) if len(reaching) else self._top[0]
+        if corner == self._last:
+            return self._top
+        return self._first(corner, lambda *place: place >= self._top or self._return(*place) >= target)
 
     def _gains_no_more(self, corner: int, share: float) -> bool:
         _, linear, square = self._quadratic(corner)
         gain = self._returns[corner + 1] - self._returns[corner]
         return gain * self._risk(corner, share) <= self._toll * (linear + square * share) * (1 + 1e-12)
 
-    def _first(self, reached: Callable[[int, float], bool]) -> tuple[int, float]:
-        """The first place at which `reached` holds, as it then does at all later ones."""
-        corner = bisect_left(range(self._last), True, key=lambda corner: reached(corner, 1.0))
-        if corner == self._last:
-            return corner, 0.0
+    @staticmethod
+    def _first(corner: int, reached: Callable[[int, float], bool]) -> tuple[int, float]:
+        """The first place after `corner` at which `reached` holds, as it then does up to the next corner."""
         return corner, bisect_left(range(_TICKS), True, key=lambda tick: reached(corner, (tick + 1) / _TICKS)) / _TICKS
 
     def _return(self, corner: int, share: float) -> float:
