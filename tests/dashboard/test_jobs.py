@@ -38,7 +38,7 @@ def test_a_point_is_chosen_by_keyboard_and_has_its_own_address(page, service):
             break
     for key in ("End", "ArrowLeft"):
         page.keyboard.press(key)
-    expect(page).to_have_url(f"{service.url}/#/frontiers/{job['id']}/points/4")
+    expect(page).to_have_url(f"{service.url}/#/frontiers/{job['id']}/points/3")
     page.reload()
     shown = {name.splitlines()[0]: [figure(cell) for cell in cells] for name, *cells in rows(page, "Models")}
     for model in job["result"]["points"][3]["models"]:
@@ -55,7 +55,7 @@ def test_an_impossible_return_gives_an_error_and_no_stale_trades(page, service):
 
 def test_missed_targets_and_warnings_are_shown(page, service):
     request = pension(periods=1, costs={"buy": 0.001}, frontier={"target_returns": [0.9, 0.04]})
-    job = open_frontier(page, service, request, "/points/1")
+    job = open_frontier(page, service, request, "/points/0")
     expect(page.get_by_text("This point is infeasible")).to_be_visible()
     expect(page.locator("main")).to_contain_text(job["result"]["points"][0]["detail"])
     expect(page.locator("main")).to_contain_text(job["warnings"][0]["message"])

@@ -71,7 +71,7 @@ def check_frontier(page, result):
 
 
 def check_point(page, service, point):
-    expect(page.get_by_role("heading", name="Point 3 of 5")).to_be_visible()
+    expect(page.get_by_role("heading", name="Point 2", exact=True)).to_be_visible()
     assert_markup_is_text(page)
     for name, weight in rows(page, "Weights"):
         assert figure(weight.strip()) == pytest.approx(point["weights"][name], abs=5e-5)
@@ -129,9 +129,14 @@ def test_from_an_upload_to_a_frontier_a_point_trades_and_a_backtest(page, servic
     assert_markup_is_text(page)
 
 
-def test_an_ambiguous_file_is_settled_at_the_field_and_read_again(page):
+def test_a_dropped_ambiguous_file_is_settled_at_the_field_and_read_again(page):
     lines = ["Date,A,B", "01/02/2020,10,20", "03/02/2020,11,21", "04/03/2020,12,19", "05/03/2020,13,22"]
-    upload(page, {"name": "dates.csv", "mimeType": "text/csv", "buffer": "\n".join(lines).encode()})
+    page.goto("/")
+    dragged = page.evaluate_handle(
+        "text => { const data = new DataTransfer(); data.items.add(new File([text], 'dates.csv')); return data; }",
+        "\n".join(lines),
+    )
+    page.get_by_text("Drop price files here").dispatch_event("drop", {"dataTransfer": dragged})
     expect(page.get_by_label("01/02 means")).to_have_attribute("aria-invalid", "true")
     page.get_by_label("01/02 means").select_option(label="1 February")
     press(page, "Read the files again")

@@ -26,7 +26,7 @@ export const TITLES = {
       count(summary.assets, "asset"),
       horizon(summary),
       AMBIGUITY[summary.ambiguity],
-      summary.points && count(summary.points, "point"),
+      count(summary.points, "point"),
     ),
   }),
   backtests: ({ summary }) => ({

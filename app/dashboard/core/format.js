@@ -24,8 +24,6 @@ export const signedPercent = (value, digits = 2) =>
 /** For axes: as many digits as the value needs. */
 export const shortPercent = (value) => formatted(value, { style: "percent", maximumSignificantDigits: 5 });
 
-export const shortNumber = (value) => formatted(value, { maximumSignificantDigits: 5 });
-
 /** A percent format fine enough to tell `values` apart: daily returns need more digits than yearly ones. */
 export function percentFor(values) {
   const sorted = values.filter(Number.isFinite).sort((a, b) => a - b);

@@ -9,8 +9,8 @@ const SCALES = { volatility: "Volatilities", standard_error: "Standard errors" }
 
 const KINDS = {
   none: {
-    name: "None (Markowitz)",
-    about: "The market's figures are taken as true.",
+    name: "None",
+    about: "The market's figures are taken as true, as by Markowitz.",
     start: () => ({}),
     fields: () => null,
   },

@@ -12,7 +12,7 @@ import { methodFields, methodRequest } from "./goal.js";
 import { limitColumns, limitFields, limitsDraft, limitsRequest } from "./limits.js";
 import { assetChoice, assetsInUse, draftAssets, readers, stated, writers } from "./per-asset.js";
 
-const MATCHING = { fixed_mix: "As the fixed mix's", square_root: "Risk × √periods" };
+const MATCHING = { fixed_mix: "Fixed mix", square_root: "Risk × √periods" };
 
 function toDraft(request, dataset) {
   const assets = draftAssets(dataset.assets, request);

@@ -33,7 +33,7 @@ function describe(control, change) {
 }
 
 /** A cell has no room for a message, so that goes under its table and names the cell. */
-export function markError(element, message) {
+function markError(element, message) {
   const table = element.closest(".table");
   const name = table && element.getAttribute("aria-label");
   const note = h("p.field-error", { id: uniqueId(), tabindex: -1 }, name ? `${name}: ${message}` : message);

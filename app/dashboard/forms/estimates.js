@@ -26,6 +26,7 @@ export function estimatorFields(owner, fields, redraw, inherited) {
       choices: { ...(inherited && { "": inherited }), ...ESTIMATORS },
       changed,
     }),
-    owner.estimator === "ewma" && fields.number("half_life", "Half-life", { unit: "periods" }),
+    owner.estimator === "ewma" &&
+      fields.number("half_life", "Half-life", { unit: "periods", placeholder: "Automatic" }),
   ];
 }

@@ -63,7 +63,7 @@ export function field(label, control, { loc, hint, unit, wide } = {}) {
   control.id = uniqueId();
   if (note) control.setAttribute("aria-describedby", note.id);
   if (loc) locate(control, loc);
-  const title = h("label", { for: control.id }, label, unit && h("span.unit", null, ` (${unit})`));
+  const title = h("label", { for: control.id }, label, unit && [" ", h("span.unit", null, `(${unit})`)]);
   return h("div.field", { class: wide && "wide" }, title, control, h("div.remarks", null, note));
 }
 

@@ -5,7 +5,7 @@ import { readNumber, writeNumber } from "./numbers.js";
 import { stated } from "./per-asset.js";
 
 const PERCENT = { percent: true };
-const KINDS = { points: "Evenly spaced points", target_returns: "Target returns", target_risks: "Target risks" };
+const KINDS = { points: "Even steps", target_returns: "Target returns", target_risks: "Target risks" };
 const METHODS = { auto: "Automatic", tree: "Scenario tree", feedback: "Feedback on wealth" };
 const OBJECTIVES = { exact: "True variance", bound: "Upper bound on it" };
 

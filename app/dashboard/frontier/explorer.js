@@ -95,7 +95,7 @@ export function explorer(job, { point: number, model, reaction, date, returns },
     chooser.querySelector("input").focus({ preventScroll: true });
   };
 
-  const first = all.length === 1 ? points[0] : all[number - 1];
+  const first = all.length === 1 ? points[0] : all[Number(number)];
   if (first) choose(first);
   else fill(panel, rangeSummary(frontier));
   const basis = `${frontier.robust ? "Every plan is judged under the same worst case. " : ""}Risk is a standard deviation, and figures are net of costs.`;

@@ -3,7 +3,8 @@
 import { capitalised, count, horizon, percentFor } from "../core/format.js";
 
 export function frontierModel({ id, request, result }) {
-  const all = result.points.map((point, index) => ({ ...point, number: index + 1 }));
+  // Numbered from 0, so that "point 11" is the same portfolio here, in the CSV and in a policy id.
+  const all = result.points.map((point, number) => ({ ...point, number }));
   // Targets come in any order, but a curve needs them by return.
   const points = all
     .filter(({ status }) => status === "optimal")

@@ -26,22 +26,21 @@ function weightsTable(assets, weights) {
   return table("Weights", columns, held, { pageSize: WEIGHTS_SHOWN });
 }
 
-/** Stated only where both plans reach the same return; otherwise the risks are not comparable. */
-function gainOverFixedMix(point, { range }) {
+/** Stated only where both plans show the same return, and the gain is well beyond the error of the figures. */
+function gainOverFixedMix(point, formatReturn) {
   const mix = point.fixed_mix;
-  if (mix?.status !== "optimal") return null;
-  const alike =
-    Math.abs(mix.worst_case_return - point.worst_case_return) <= 0.005 * (range.max_return - range.min_return);
-  const saved = 1 - point.worst_case_risk / mix.worst_case_risk;
+  if (mix?.status !== "optimal" || formatReturn(mix.worst_case_return) !== formatReturn(point.worst_case_return))
+    return null;
+  const saved = mix.worst_case_risk - point.worst_case_risk;
+  const clear = saved > Math.max(0.001 * mix.worst_case_risk, 3 * (point.accuracy?.risk_error ?? 0), 1e-6);
   return (
-    alike &&
-    saved >= 0.001 &&
-    notice("info", `${percent(saved, 1)} less risk`, "than the fixed mix with the same return.")
+    clear &&
+    notice("info", `${percent(saved / mix.worst_case_risk, 1)} less risk`, "than the fixed mix with the same return.")
   );
 }
 
-export function pointSummary({ result, all, words, formatReturn, formatRisk }, point) {
-  const title = `Point ${point.number} of ${all.length}`;
+export function pointSummary({ result, words, formatReturn, formatRisk }, point) {
+  const title = `Point ${point.number}`;
   if (point.status !== "optimal")
     return card(title, null, notice("warning", `This point is ${point.status}`, point.detail));
   const error = (value, format) => (value && format(value) !== format(0) ? `, ± ${format(value)}` : "");
@@ -60,7 +59,7 @@ export function pointSummary({ result, all, words, formatReturn, formatRisk }, p
         `over ${words.horizon}${error(point.accuracy?.risk_error, formatRisk)}`,
       ],
     ]),
-    gainOverFixedMix(point, result),
+    gainOverFixedMix(point, formatReturn),
     point.detail && h("p.hint", null, point.detail),
     weightsTable(result.assets, point.weights),
   );

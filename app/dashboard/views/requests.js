@@ -1,6 +1,7 @@
 // #/frontiers/new and #/backtests/new. The address says what the form starts from.
 
-import { pageHeader } from "../components/layout.js";
+import { card, pageHeader } from "../components/layout.js";
+import { listing } from "../components/listing.js";
 import { TITLES } from "../components/titles.js";
 import { get } from "../core/api.js";
 import { h } from "../core/dom.js";
@@ -20,7 +21,7 @@ async function frontierRequest({ from, dataset, example = "pension" }, signal) {
 
 async function backtestRequest({ from, frontier, dataset }, signal) {
   if (from) return (await stored("backtests", from, signal)).request;
-  return suggestedBacktest(await frontierRequest({ from: frontier, dataset: dataset ?? "none" }, signal), signal);
+  return suggestedBacktest(await frontierRequest({ from: frontier, dataset }, signal), signal);
 }
 
 const requestView = (title, shape, firstRequest) => async (parameters, signal) => {
@@ -34,4 +35,13 @@ const requestView = (title, shape, firstRequest) => async (parameters, signal) =
 };
 
 export const newFrontier = requestView("New frontier", frontierForm, frontierRequest);
-export const newBacktest = requestView("New backtest", backtestForm, backtestRequest);
+
+const backtestEditor = requestView("New backtest", backtestForm, backtestRequest);
+
+export function newBacktest(parameters, signal) {
+  if (parameters.from || parameters.frontier || parameters.dataset) return backtestEditor(parameters, signal);
+  return [
+    pageHeader({ title: "New backtest" }),
+    card("Open a data set, and press Backtest", null, listing("datasets", { limit: 10, paged: true, signal })),
+  ];
+}
