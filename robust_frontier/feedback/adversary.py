@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
 from robust_frontier.arrays import Array, Matrix, Vector
-from robust_frontier.baselines.worst_case import listed, search
+from robust_frontier.baselines.worst_case import cheapest_signs, listed
+from robust_frontier.feedback.sampling import SEED
 from robust_frontier.model.ambiguity import BudgetFamily
 from robust_frontier.model.problem import Problem
 from robust_frontier.model.returns import ReturnModel
@@ -19,6 +19,9 @@ _ALWAYS_LISTED, _MOST_LISTED, _LISTED_PERIODS = 81, 729, 3_000
 _FIRST_LEANS, _LATER_LEANS = (0.1, 0.5, 3.0, -0.5), (0.3,)
 # This many of the worst members by each figure move along their slopes.
 _FOLLOWED = 4
+# Charges for moving a sign, as shares of the mean slope.
+_CHARGES = (0.0, 0.005, 0.02, 0.06, 0.15, 0.4)
+_MOST_SWEEPS = 3
 
 # From models to a rule's losses (2, models), and their derivatives by the mean returns (periods, 2, models, n_assets).
 Judge: TypeAlias = Callable[[Sequence[ReturnModel]], tuple[Matrix, Array]]
@@ -57,48 +60,81 @@ class Adversary:
         assert isinstance(self._ambiguity, BudgetFamily)
         return _Search(self._ambiguity, judge, known).run(leanings)
 
+    def scattered(self, count: int) -> list[ReturnModel]:
+        """Random members of a budget family, from nearly the centre to the corners, as fresh starts for a search."""
+        family, generator = self._ambiguity, np.random.default_rng(SEED)
+        assert isinstance(family, BudgetFamily)
+        signs = np.array([[-1.0], [0.0], [1.0]])
+        tables = (
+            signs * generator.normal(generator.normal(), 1.0, family.shifts.shape[1]) + charge * signs**2
+            for charge in np.linspace(0.0, 1.5, count)
+        )
+        return [family.member(cheapest_signs(table, family.budget)) for table in tables]
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """A judged member: its `losses` (2,), and their `slopes` (2, n_assets) in its `signs`."""
+
+    model: ReturnModel
+    signs: Vector
+    losses: Vector
+    slopes: Matrix
+
 
 class _Search:
-    """Local searches of a budget family, with a record of every member that they judge."""
+    """Local searches of a budget family, with a record of every member that they judge.
+
+    A rule that adapts gains from means that lie far apart, so its worst member often leaves most means as
+    estimated. Steps along the slope alone would jump from corner to corner, and so shorter ones are tried too.
+    """
 
     def __init__(self, family: BudgetFamily, judge: Judge, known: Sequence[ReturnModel]) -> None:
         self._family, self._judge, self._leans = family, judge, _LATER_LEANS if known else _FIRST_LEANS
-        self._seen: dict[str, tuple[ReturnModel, Vector, Matrix]] = {}
+        self._seen: dict[str, _Member] = {}
         self._record(known)
-        self._known = set(self._seen)
 
     def run(self, leanings: Matrix) -> Ranking:
         family = self._family
-        exposure = self._figure(1, np.zeros(family.shifts.shape[1]))[1]
+        (centre,) = self._visit([np.zeros(family.shifts.shape[1])])
+        exposure = -centre.slopes[1]
         leanings = leanings * family.shifts.mean(axis=0)
         leanings *= np.abs(exposure).sum() / np.maximum(np.abs(leanings).sum(axis=1, keepdims=True), 1e-300)
         # Feedback can make either the poorest or the richest market the riskiest.
-        self._visit([exposure, -exposure])
-        self._visit([exposure + lean * each for lean in self._leans for each in leanings])
-        self._visit([-slopes[1] for name, (_, _, slopes) in self._seen.items() if name not in self._known])
-        self._visit([-seen[2][loss] for loss in (0, 1) for seen in self._worst(loss, _FOLLOWED)])
+        exposures = [exposure, -exposure, *(exposure + lean * each for lean in self._leans for each in leanings)]
+        self._visit([family.worst_signs(each) for each in exposures])
         for loss in (0, 1):
-            search(family, partial(self._figure, loss), [family.worst_signs(-self._worst(loss, 1)[0][2][loss])])
-        models, losses, _ = zip(*self._seen.values(), strict=True)
-        return Ranking(models, np.array(losses).T)
+            self._visit(self._steps(centre, loss))
+            self._visit([family.worst_signs(-each.slopes[loss]) for each in self._worst(loss, _FOLLOWED)])
+            for _ in range(_MOST_SWEEPS):
+                (worst,) = self._worst(loss, 1)
+                self._visit(self._steps(worst, loss))
+                if self._worst(loss, 1) == [worst]:
+                    break
+        members = self._seen.values()
+        return Ranking(tuple(each.model for each in members), np.array([each.losses for each in members]).T)
 
-    def _worst(self, loss: int, count: int) -> list[tuple[ReturnModel, Vector, Matrix]]:
-        return sorted(self._seen.values(), key=lambda seen: -seen[1][loss])[:count]
+    def _steps(self, start: _Member, loss: int) -> list[Vector]:
+        """The worst signs by the slope at `start`, under ever higher charges for moving them."""
+        slope = start.slopes[loss]
+        moves = np.array([[-1.0], [0.0], [1.0]]) - start.signs
+        charges = moves**2 * (slope != 0) * np.abs(slope).sum() / max(np.count_nonzero(slope), 1)
+        return [cheapest_signs(rate * charges - slope * moves, self._family.budget) for rate in _CHARGES]
 
-    def _visit(self, exposures: Sequence[Vector]) -> None:
-        """Judge the member that is worst for each of `exposures`."""
-        self._record([self._family.member(self._family.worst_signs(exposure)) for exposure in exposures])
+    def _worst(self, loss: int, count: int) -> list[_Member]:
+        return sorted(self._seen.values(), key=lambda member: -member.losses[loss])[:count]
 
-    def _figure(self, loss: int, signs: Vector) -> tuple[float, Vector]:
-        """The negated loss of a member, and its slope in the signs."""
-        member = self._family.member(signs)
-        self._record([member])
-        _, losses, slopes = self._seen[member.name]
-        return -float(losses[loss]), -slopes[loss]
+    def _visit(self, signs: Sequence[Vector]) -> list[_Member]:
+        models = [self._family.member(each) for each in signs]
+        self._record(models)
+        return [self._seen[model.name] for model in models]
 
     def _record(self, models: Sequence[ReturnModel]) -> None:
         new = list({model.name: model for model in models if model.name not in self._seen}.values())
-        if new:
-            losses, by_means = self._judge(new)
-            slopes = np.einsum("tkmn,tn->mkn", by_means, self._family.shifts)
-            self._seen.update({model.name: (model, losses[:, at], slopes[at]) for at, model in enumerate(new)})
+        if not new:
+            return
+        losses, by_means = self._judge(new)
+        slopes = np.einsum("tkmn,tn->mkn", by_means, self._family.shifts)
+        for index, model in enumerate(new):
+            signs = np.sign((model.means - self._family.centre.means).sum(axis=0))
+            self._seen[model.name] = _Member(model, signs, losses[:, index], slopes[index])

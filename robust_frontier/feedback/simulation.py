@@ -84,9 +84,10 @@ class Simulation:
         for date in reversed(range(dates)):
             back_moments, back_growth, back_trade = tape.pop()
             by_wealth, by_held, by_entries[date] = back_trade(by_holdings)
-            by_grown, by_value, by_mean, by_variance = back_growth(by_wealth, by_held)
+            by_grown, by_value, by_drift, by_mean, by_variance = back_growth(by_wealth, by_held)
             by_holdings, by_means[date] = back_moments(by_mean, by_variance, by_value)
             by_holdings += by_grown
+            by_means[date] += by_drift
         return Sensitivities(moments, by_holdings.sum(axis=3), by_entries, by_means)
 
     def _forward(self, tables: Tables, record: Callable[..., None]) -> tuple[Matrix, Back]:
@@ -140,11 +141,11 @@ class Simulation:
             paths = centred.shape[2]
             by_value = stretch * (by_matched - by_mean / paths) - by_stretch / (paths * sampled) * centred
             by_value += _LEAST_SHARE * (by_wealth - by_matched)
-            if held is None:
-                by_grown = by_value * relatives
-            else:
-                by_grown = (by_held / value + (by_value - dot(by_held, held) / value)) * relatives
-            return by_grown, by_value, by_mean, by_stretch / (2 * variance)
+            by_grown, by_drift = by_value, np.zeros(1)
+            if held is not None:
+                by_shares = (by_held - dot(by_held, held)) / value
+                by_grown, by_drift = by_value + by_shares, np.einsum("kmnp,mnp->kmn", by_shares, holdings)
+            return by_grown * relatives, by_value, by_drift, by_mean, by_stretch / (2 * variance)
 
         return np.where(free, matched, _LEAST_SHARE * value), held, back
 

@@ -22,6 +22,7 @@ TRAINING_STREAM = 0
 
 _STEPS_A_ROUND = 5
 _LAST_SEARCHES = 4
+_MOST_SCATTERED = 200
 _STEPS_TO_ADJUST = 4
 # With models left out, the fit ends once neither a round nor those models change the variance by this share.
 _SETTLED = 3e-3
@@ -110,8 +111,10 @@ class Training:
 
     def suspects(self, count: int) -> tuple[ReturnModel, ...]:
         """The `count` worst models, once searching again finds none worse."""
+        scattered = self._adversary.scattered(min(self._effort.watched // 3, _MOST_SCATTERED))
         for _ in range(_LAST_SEARCHES):
-            ranking, excess = self._challenge()
+            ranking, excess = self._challenge(scattered)
+            scattered = []
             if excess.max() <= 1e-12:
                 break
         return ranking.worst(count)
@@ -139,9 +142,9 @@ class Training:
         by_means[..., self.design.assets] = np.concatenate([each.by_means for each in found], axis=2)
         return self._as_losses([each.moments for each in found]), by_means * self._goal.scales[:, None, None]
 
-    def _challenge(self) -> tuple[Ranking, Vector]:
+    def _challenge(self, starts: Sequence[ReturnModel] = ()) -> tuple[Ranking, Vector]:
         """Look for models worse than those being fitted, and take them in. Also gives by how much (2,) they are."""
-        ranking = self._rank()
+        ranking = self._rank(starts)
         excess = ranking.losses.max(axis=1) - (self.losses - self._corrections).max(axis=1)
         if excess.max() > 1e-12:
             self._use(ranking.worst(self._effort.models, self._binding))
@@ -167,7 +170,7 @@ class Training:
         excess = np.hstack(moments) - np.array([[0.0], [self.design.terms.benchmark is None]])
         return np.asarray(excess * self._goal.scales[:, None])
 
-    def _rank(self) -> Ranking:
+    def _rank(self, starts: Sequence[ReturnModel] = ()) -> Ranking:
         """A search leans toward every basis portfolio at the start, and later toward the rule's own targets."""
         if self._shortlist is not None:
             return Ranking(self._shortlist, self._losses_under(self._shortlist))
@@ -175,7 +178,7 @@ class Training:
         portfolios = design.targets(self._x) if self.models else design.portfolios[0, design.invests]
         leanings = np.zeros((len(portfolios), design.terms.n_assets))
         leanings[:, design.assets] = portfolios - design.tables(self._x).first
-        return self._adversary.search(self._slopes_under, self.models, leanings)
+        return self._adversary.search(self._slopes_under, [*self.models, *starts], leanings)
 
     def _prepare(self) -> Descent:
         """Place the knots where the starting plan takes the wealth, and estimate the variance's curvature there."""

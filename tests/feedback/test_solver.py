@@ -61,9 +61,9 @@ def test_a_searched_family_is_as_bad_as_its_listed_members():
     solution = solver.at_return(target)
     assert (solver.report().worst_case, solver.report().models) == ("searched", None)
     assert gain(solution, baselines.fixed_mix, target) > 0.003
-    sampler = Sampler(problem, np.arange(7), solution.weights, 512, 4, 50)
+    sampler = Sampler(problem, np.arange(7), solution.weights, 512, 2, 50)
     listed = measure(Policy(problem.terms, solution.rule), problem.ambiguity.members(), sampler)
-    assert solution.figures.worst_case_return == pytest.approx(listed.returns.min(), abs=5e-4)
+    assert solution.figures.worst_case_return == pytest.approx(listed.returns.min(), abs=2e-4)
     assert solution.figures.worst_case_risk == pytest.approx(listed.risks.max(), rel=0.003)
 
 
