@@ -29,31 +29,32 @@ _VICTIMS = {"horse": 8, "frontier lane": 3, "backtest": 3, "store": 2, "api": 1,
 
 
 def run():
-    with tempfile.TemporaryDirectory() as folder, Service(folder, workers=2, max_attempts=10) as service:
-        soak, started = _Soak(service), time.monotonic()
-        rounds = [soak.round(number, JOBS // _ROUNDS, kills=True) for number in range(_ROUNDS)]
-        seconds = time.monotonic() - started
-        # A killed process starts afresh and would hide its leak, so memory is also followed with no kills.
-        calm = [soak.round(number, JOBS // _ROUNDS, kills=False) for number in range(_ROUNDS, 2 * _ROUNDS)]
-        errors = [line for line in service.log() if line["level"] == "error"]
-        assert not errors, errors[:3]
-        assert service.metric("rf_jobs_open") == 0
     header = ("Jobs so far", "Lost", "Stuck", "Run again", "Slowest job", "API, MB", "Workers, MB", "Store, MB")
-    print_table(f"{JOBS} jobs under random kills, in {duration(seconds)}", header, rounds)
-    print_table("Kills", ("Process", "Count"), sorted(soak.kills.items()))
-    print_table(f"{JOBS} more jobs, with no kills", header, calm)
-    assert not any(lost or stuck for _, lost, stuck, *_ in rounds + calm)
+    with tempfile.TemporaryDirectory() as folder, Service(folder, workers=2, max_attempts=10) as service:
+        soak = _Soak(service)
+        print_table(f"{JOBS} jobs under random kills", header, soak.rounds(range(_ROUNDS), kills=True))
+        print_table("Kills", ("Process", "Count"), sorted(soak.kills.items()))
+        # A killed process starts afresh and would hide its leak, so memory is also followed with no kills.
+        print_table(f"{JOBS} more, with no kills", header, soak.rounds(range(_ROUNDS, 2 * _ROUNDS), kills=False))
+        assert [line for line in service.log() if line["level"] == "error"] == []
+        assert service.metric("rf_jobs_open") == 0
 
 
 class _Soak:
     def __init__(self, service):
         self.service, self.kills, self.kept = service, Counter(), deque()
+        self.ended = 0
         self.deadline = time.monotonic() + _DEADLINE
         self.dataset = service.http.post("/v1/datasets", content=samples.price_file()).json()["id"]
         self.route = f"{samples.policy_path(service.run(samples.dynamic()))}/evaluate"
         self.trades = service.http.post(self.route, json=samples.BAD_YEAR).raise_for_status().json()
 
-    def round(self, number, count, kills):
+    def rounds(self, numbers, kills):
+        for number in numbers:
+            yield (row := self._round(number, JOBS // _ROUNDS, kills))
+            assert row[1:3] == (0, 0), "jobs were lost or stuck"
+
+    def _round(self, number, count, kills):
         generator, done = random.Random(number), threading.Event()
         requests = [self._request(generator) for _ in range(count)]
         with ThreadPoolExecutor(_CLIENTS + 1) as threads:
@@ -91,6 +92,7 @@ class _Soak:
                 assert job["status"] == "succeeded", job["error"]
                 assert all(point["status"] == "optimal" for point in job["result"].get("points", ()))
                 self.kept.append(location)
+                self.ended += 1
                 if len(self.kept) > _KEPT:
                     self._call("DELETE", self.kept.popleft())
                 return "ended", job["attempts"], time.monotonic() - started
@@ -105,7 +107,11 @@ class _Soak:
         return eventually(attempt, 120, pause=0.2)[0]
 
     def _kill(self, generator, done):
-        while not done.wait(generator.uniform(0.3, 3)) and time.monotonic() < self.deadline:
+        """About one kill for every five jobs that end, however fast the machine is."""
+        due = self.ended
+        while not done.wait(generator.uniform(0.01, 0.2)) and time.monotonic() < self.deadline:
+            if self.ended < due:
+                continue
             name = generator.choices(list(_VICTIMS), list(_VICTIMS.values()))[0]
             with suppress(psutil.NoSuchProcess, IndexError):
                 family = self.service.descendants()
@@ -117,6 +123,7 @@ class _Soak:
                 if victim in family:
                     victim.kill()
                     self.kills[name] += 1
+                    due = self.ended + generator.randint(1, 9)
 
     def _megabytes(self):
         def measure():

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -25,7 +26,7 @@ from worker.ledger import Lease, Ledger
 from worker.problems import ProblemError
 from worker.processes import describe_exit, die_with
 from worker.settings import MEGABYTE, WorkerSettings
-from worker.store import OUTAGES, connect, patiently
+from worker.store import connect, patiently
 from worker.tasks import perform
 
 _WATCH_INTERVAL = 0.1
@@ -40,6 +41,11 @@ def death(attempts: int, ending: str) -> ProblemError:
 
 class _Queue(Queue):
     @classmethod
+    def dequeue_any(cls, *arguments: Any, **options: Any) -> Any:
+        """Wait out a store that is down. RQ would pause for up to a minute, or quit."""
+        return patiently(partial(super().dequeue_any, *arguments, **options))
+
+    @classmethod
     def lmove(cls, connection: Any, queue_key: str, timeout: int | None) -> Any:
         """Pop without RQ's intermediate queue: the ledger's sweep finds what a crash drops."""
         return cls.lpop([queue_key], timeout, connection=connection)
@@ -47,7 +53,6 @@ class _Queue(Queue):
 
 class Lane(Worker):
     queue_class = _Queue
-    exponential_backoff_factor = 1.0
 
     def __init__(self, kinds: list[str], settings: WorkerSettings) -> None:
         self._settings = settings
@@ -146,15 +151,12 @@ class Lane(Worker):
         with suppress(RedisError):
             super().run_maintenance_tasks()
 
+    def get_redis_server_version(self) -> Any:
+        return patiently(super().get_redis_server_version)
+
     def check_for_suspension(self, burst: bool) -> None:
         with suppress(RedisError):
             super().check_for_suspension(burst)
-
-    def dequeue_job_and_maintain_ttl(self, timeout: int | None, max_idle_time: int | None = None) -> Any:
-        while True:
-            with suppress(*OUTAGES):
-                return super().dequeue_job_and_maintain_ttl(timeout, max_idle_time)
-            time.sleep(1)
 
 
 def _resident_bytes(pid: int) -> int:
