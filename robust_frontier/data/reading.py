@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
+import pyarrow as pa
 
 from robust_frontier.data.dataset import Dataset
 from robust_frontier.data.files.dates import Leeway, spell
@@ -45,6 +46,8 @@ def read_dataset(files: Sequence[tuple[str, bytes]], options: ReadOptions | Mapp
         (source, read_panel(source, _table(source, data))) for source, (_, data) in zip(sources, files, strict=True)
     ]
     dataset = join(parts)
+    # A helper process of the service lives on, and Arrow would keep a large file's memory for it.
+    pa.default_memory_pool().release_unused()
     notes = (*_notes(sources), *dataset.notes, *review(dataset))
     return replace(dataset, name=chosen.name or (sources[0].filename if len(files) == 1 else None) or None, notes=notes)
 

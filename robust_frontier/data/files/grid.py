@@ -47,11 +47,16 @@ class Grid:
     @cached_property
     def filled(self) -> Counts:
         """How many cells of each row are not empty."""
-        present = np.append(flags(pc.not_equal(self.texts, "")), False)
-        return np.where(self.widths > 0, np.add.reduceat(present, self.offsets[:-1], dtype=np.int32), 0)
+        empty = np.flatnonzero(flags(pc.equal(self.texts, ""))).astype(self.offsets.dtype)
+        return self.widths - np.diff(np.searchsorted(empty, self.offsets).astype(np.int32))
 
     def column(self, index: int, rows: Counts) -> pa.Array:
         return pa.concat_arrays([cells.texts for cells in self.batches([index], rows)])
+
+    def encoded(self, index: int, rows: Counts) -> pa.DictionaryArray:
+        """A column as its distinct texts, in the order in which they first come, and each row's place among them."""
+        parts = (cells.texts.dictionary_encode() for cells in self.batches([index], rows))
+        return drained(pa.chunked_array(parts).unify_dictionaries().chunks)
 
     def _cells(self, columns: Sequence[int], rows: Counts) -> Cells:
         """Row by row, and empty where a row is too short."""

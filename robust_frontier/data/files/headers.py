@@ -100,7 +100,7 @@ def _two_levels(main: Line, near: list[Line], columns: list[int]) -> tuple[dict[
 def _merged(line: Line, columns: list[int]) -> dict[int, str]:
     """A merged cell has its text only in the first of its columns."""
     labels, last = {}, None
-    for index in range(columns[-1] + 1):
+    for index in range(max(columns, default=0) + 1):
         last = line.others.get(index, last)
         if last is not None:
             labels[index] = last

@@ -1,7 +1,7 @@
 """Which columns of a table to read: one for each asset, one of several fields, or one beside a column of names."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
@@ -52,9 +52,9 @@ def read_layout(source: Source, table: Table) -> Layout:
     numeric = [index for index in contents if contents[index] == "numbers" and not _counts_rows(table, index, labels)]
     names = _name_column(table, labels, contents)
     numeric = [index for index in numeric if index != names]
-    if "month" in map(key, labels.values()) and (period_of(table.calendar + DAY, "monthly") % 12 == 0).all():
-        source.refuse("the year and the month stand in columns of their own; write each date in one, as 2024-01")
-    _require_one_calendar(source, table, labels, contents, names)
+    _require_whole_dates(source, table, labels)
+    if names is None:
+        _require_one_calendar(source, table, contents)
     if not numeric:
         source.refuse("no column beside the dates holds numbers")
     layout = _layout(source, header, {index: labels[index] for index in numeric}, names)
@@ -80,7 +80,7 @@ def _contents(table: Table) -> dict[int, str]:
 
 def _content(table: Table, index: int) -> str:
     """One number is enough to make it a column of numbers, so that bad cells cannot hide an asset."""
-    texts = pc.unique(table.grid.column(index, table.rows))
+    texts = table.encoded(index).dictionary
     texts = texts.filter(pc.invert(pc.is_in(pc.ascii_lower(texts), text_array(MISSING))))
     if not len(texts):
         return "empty"
@@ -123,9 +123,7 @@ def _name_column(table: Table, labels: dict[int, str], contents: dict[int, str])
     headed = [index for index in labels if role_of(labels[index]) is Role.ASSET]
     headed.sort(key=lambda index: (*ASSET_WORDS, key(labels[index])).index(key(labels[index])))
     texts = [index for index in labels if contents[index] == "text" and role_of(labels[index]) is not Role.OTHER]
-    distinct = {
-        index: pc.unique(table.grid.column(index, table.rows)) for index in [*dict.fromkeys(headed + texts)][:20]
-    }
+    distinct = {index: table.encoded(index).dictionary for index in [*dict.fromkeys(headed + texts)][:20]}
     if len(table.calendar) <= 0.75 * len(table.rows):
         several = [index for index, names in distinct.items() if 1 < len(names) < len(table.rows)]
         several = [index for index in several if not _TIME_OF_DAY.match(distinct[index][0].as_py())]
@@ -137,22 +135,19 @@ def _name_column(table: Table, labels: dict[int, str], contents: dict[int, str])
     return next(iter(named or (codes if are_fields([labels[at] for at in labels if at not in headed]) else [])), None)
 
 
-def _require_one_calendar(
-    source: Source, table: Table, labels: dict[int, str], contents: dict[int, str], names: int | None
-) -> None:
-    for index in (index for index in contents if contents[index] == "dates" and names is None):
-        followed = (
-            contents.get(index + 1) == contents.get(index - 1, "numbers") == "numbers"
-            or contents.get(index - 1) == "empty"
-        )
-        if (
-            followed
-            and index > table.date_column
-            and not table.grid.column(index, table.rows).equals(table.grid.column(table.date_column, table.rows))
-        ):
-            found = (
-                f"column {index + 1} ({quoted(labels[index])}) holds other dates than column {table.date_column + 1}"
-            )
+def _require_whole_dates(source: Source, table: Table, labels: dict[int, str]) -> None:
+    years_alone = (period_of(table.calendar + DAY, "monthly") % 12 == 0).all()
+    if years_alone and "month" in map(key, labels.values()):
+        source.refuse("the year and the month stand in columns of their own; write each date in one, as 2024-01")
+
+
+def _require_one_calendar(source: Source, table: Table, contents: dict[int, str]) -> None:
+    """Other dates that stand after some values and before more begin a second table."""
+    own = table.date_column
+    for index in (index for index in contents if index > own + 1 and contents[index] == "dates"):
+        opens_table = contents.get(index + 1) == "numbers"
+        if opens_table and not table.grid.column(index, table.rows).equals(table.grid.column(own, table.rows)):
+            found = f"column {index + 1} holds other dates than column {own + 1}"
             source.refuse(f"{found}; put tables that stand side by side into one file each")
 
 
@@ -167,9 +162,8 @@ def _layout(source: Source, header: Header, labels: dict[int, str], names: int |
         return Layout([_pick(source, source.asset, labels, "")], numeric, header.context)
     if wanted not in (None, "*"):
         pick = _pick(source, "", labels, "")
-        return Layout(
-            [Pick(pick.label if source.alone else source.asset, pick.column, pick.label)], numeric, header.context
-        )
+        named = replace(pick, asset=pick.label if source.alone else source.asset)
+        return Layout([named], numeric, header.context)
     if unnamed := [index + 1 for index, label in labels.items() if not label]:
         source.refuse(f"column {unnamed[0]} has numbers and no header; put a row that names the assets above the table")
     assets = labels if wanted else _without_asides(source, labels)

@@ -28,7 +28,7 @@ def _tidy(text: str) -> str:
 
 def assets_by_row(source: Source, table: Table, column: int) -> tuple[list[str], Counts]:
     """The assets that `column` names, and each row's position among them."""
-    encoded = table.grid.column(column, table.rows).dictionary_encode()
+    encoded = table.encoded(column)
     texts, codes = encoded.dictionary[: MAX_ASSETS + 1].to_pylist(), encoded.indices.to_numpy()
     if "" in texts:
         source.refuse(f"line {table.lines[(codes == texts.index('')).argmax()]} names no asset")

@@ -19,6 +19,7 @@ from robust_frontier.data.files.words import MISSING
 
 # No price or return is one of these: they are how research libraries mark a missing value.
 _SENTINELS = (-99.99, -999.0, -999.99, -9999.0)
+_LARGEST = 1e30
 _ENOUGH_VOTES = 100
 
 _SPACES = " \xa0\u2009\u202f"
@@ -128,7 +129,7 @@ class NumberReader:
             values[typed] = _floats(texts.filter(pa.array(typed)))
         if (written := ~cells.typed & ~missing).any():
             values[written], percent[written] = self._written(texts.filter(pa.array(written)))
-        bad = ~np.isfinite(values) & ~missing
+        bad = ~(np.abs(values) <= _LARGEST) & ~missing
         marked = np.isin(values, [*_SENTINELS, *(float(text) for text in given if re.fullmatch(r"-?\d+\.?\d*", text))])
         self.markers.update(f"{value:g}" for value in np.unique(values[marked]))
         return Parsed(np.where(bad | marked, np.nan, values), bad, percent)

@@ -97,11 +97,11 @@ def _by_date(source: Source, table: Table, values: Matrix, owners: _Owners) -> t
         source.too_large(f"{len(dates):,} dates of {count:,} assets are past the limit of {MAX_CELLS:,} values")
     _note_order(source, np.diff(positions) if codes is None else np.diff(positions)[np.diff(codes) == 0])
     keys = positions if codes is None else codes * len(dates) + positions
-    rows, values, intraday = one_row_each(source, table, keys, values, owners.cell)
+    keys, values, intraday = one_row_each(source, table, keys, values, owners.cell)
     if codes is not None:
         cells = np.full((values.shape[1], len(dates) * count), np.nan)
-        cells[:, keys[rows]] = values.T
-        values = np.hstack([field.reshape(count, len(dates)).T for field in cells])
+        cells[:, keys] = values.T
+        values = cells.reshape(-1, len(dates)).T
     filled = ~np.isnan(values[:, :count]).all(axis=1)
     if not filled.all():
         dates, values = dates[filled], values[filled]

@@ -13,16 +13,17 @@ from robust_frontier.data.files.tables import Table
 
 def one_row_each(
     source: Source, table: Table, keys: Counts, values: Matrix, cell: Callable[[int, int], str]
-) -> tuple[Indices, Matrix, bool]:
-    """One row for each of the distinct `keys`, in their order: which row it is, and its values.
+) -> tuple[Counts, Matrix, bool]:
+    """The distinct `keys`, rising, and one row of `values` for each.
 
     Rows with one key and time must agree, unless the option `repeated` chooses. Of several times of day the latest
     counts, and the flag tells whether that happened. `cell` names the asset and the date of a row and column.
     """
+    if (keys[1:] > keys[:-1]).all():
+        return keys, values, False
     moments = keys.astype(np.int64) * SECONDS_A_DAY + table.seconds % SECONDS_A_DAY if table.seconds.any() else keys
     rows = np.argsort(moments, kind="stable")
-    if (moments[1:] < moments[:-1]).any():
-        values = values[rows]
+    values = values[rows]
     if (again := _repeats(moments[rows])).any():
         rule = source.options.repeated
         differ = _require_agreement(source, table, rows, values, again, cell)
@@ -35,7 +36,7 @@ def one_row_each(
     if (later := _repeats(keys[rows])).any():
         source.note(f"left out {counted(later.sum(), 'row')} for which the same day has a later time")
         rows, values = rows[~np.append(later[1:], False)], _merged(values, later, True)
-    return rows, values, bool(later.any())
+    return keys[rows], values, bool(later.any())
 
 
 def _repeats(keys: Counts) -> Mask:

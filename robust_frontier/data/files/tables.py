@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
 from robust_frontier.data.files.dates import Leeway, Spelling, resolve, spell
 from robust_frontier.data.files.grid import Counts, Grid, spread
@@ -63,10 +64,17 @@ class Table:
     positions: Counts
     seconds: Counts
     above: list[Line]
+    _encoded: dict[int, pa.DictionaryArray] = field(default_factory=dict)
 
     @property
     def lines(self) -> Counts:
         return self.grid.lines[self.rows]
+
+    def encoded(self, column: int) -> pa.DictionaryArray:
+        """`Grid.encoded` for the table's rows."""
+        if column not in self._encoded:
+            self._encoded[column] = self.grid.encoded(column, self.rows)
+        return self._encoded[column]
 
     def day(self, row: int) -> np.datetime64:
         return np.datetime64(self.calendar[self.positions[row]])
@@ -92,7 +100,7 @@ def find_table(source: Source, grid: Grid) -> Table | None:
     if (found := _date_column(grid, rows)) is None:
         return None
     column, leeway = found
-    encoded = grid.column(column, rows).dictionary_encode()
+    encoded = grid.encoded(column, rows)
     if len(encoded.dictionary) > MAX_DATES:
         source.too_large(f"it has more than {MAX_DATES:,} different dates and times; send one row a day")
     texts, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
@@ -117,7 +125,7 @@ def _date_column(grid: Grid, rows: Counts) -> tuple[int, Leeway] | None:
         return None
     width, sample = int(np.sort(grid.widths[rows])[len(rows) // 2]), spread(rows, 60)
     top = [cell for row in rows[:30] for cell in enumerate(grid.row(row))]
-    headed = {index for index, text in top if not text[:1].isdigit() and role_of(text) is Role.DATE}
+    headed = {index for index, text in top if not text[-1:].isdigit() and role_of(text) is Role.DATE}
     candidates = {*range(min(width, 10)), *range(max(width - 3, 0), width), *sorted(headed)[:10], 0}
     counts = {}
     for index in sorted(candidates, key=lambda index: (index not in headed, index)):

@@ -5,19 +5,21 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from datetime import date
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from robust_frontier.data.files.grid import Grid, text_array
+from robust_frontier.data.files.grid import Grid, drained, text_array
 from robust_frontier.data.files.source import Source, quoted, quoted_list
 from robust_frontier.data.limits import MAX_BYTES, MAX_SHEET_CELLS
 from robust_frontier.errors import InputError
 
 _MOST_PARTS = 5_000
+_ROWS_AT_ONCE = 500
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError, OverflowError)
 
 # The place of a cell that holds something, and of one beyond column ZZ or row 9,999.
@@ -55,15 +57,15 @@ def _asked_for(source: Source, names: list[str]) -> str:
 
 
 def _grid(rows: list[list[Any]]) -> Grid:
-    texts = pa.concat_arrays([text_array([]), *(text_array([_text(cell) for cell in row]) for row in rows)])
-    typed = np.fromiter((type(cell) in (float, int) for row in rows for cell in row), bool, len(texts))
-    return Grid(texts, np.cumsum([0, *map(len, rows)]), np.arange(1, len(rows) + 1), typed)
-
-
-def _text(cell: Any) -> str:
-    if type(cell) is float:
-        return repr(cell).removesuffix(".0")
-    return cell.isoformat() if isinstance(cell, date) else str(cell)
+    chunks, typed = [text_array([])], [np.zeros(0, dtype=bool)]
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        cells = list(chain.from_iterable(rows[start : start + _ROWS_AT_ONCE]))
+        numbers = np.array([cell if type(cell) is float else np.nan for cell in cells])
+        others = np.isnan(numbers)
+        texts = text_array([str(cells[index]) for index in np.flatnonzero(others).tolist()])
+        chunks.append(pc.replace_with_mask(pa.array(numbers).cast(pa.string()), pa.array(others), texts))
+        typed.append(~others)
+    return Grid(drained(chunks), np.cumsum([0, *map(len, rows)]), np.arange(1, len(rows) + 1), np.concatenate(typed))
 
 
 def _unpacked(source: Source, data: bytes) -> dict[str, bytes]:
