@@ -48,7 +48,8 @@ class Grid:
     def filled(self) -> Counts:
         """How many cells of each row are not empty."""
         empty = np.flatnonzero(flags(pc.equal(self.texts, ""))).astype(self.offsets.dtype)
-        return self.widths - np.diff(np.searchsorted(empty, self.offsets).astype(np.int32))
+        blanks: Counts = np.diff(np.searchsorted(empty, self.offsets).astype(np.int32))
+        return self.widths - blanks
 
     def column(self, index: int, rows: Counts) -> pa.Array:
         return pa.concat_arrays([cells.texts for cells in self.batches([index], rows)])
