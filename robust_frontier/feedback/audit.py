@@ -25,7 +25,6 @@ _PILOT_PATHS = 256
 _MARGIN, _LEAST_MARGIN = 1.5, 2e-6
 _MOST_CALIBRATIONS = 4
 _MOST_ATTEMPTS = 3
-_SUSPECTS = 8
 _FEW_MODELS = 6
 _SCREENING = 16
 
@@ -91,7 +90,7 @@ class Audit:
 
     def _figures(self, stream: int) -> Figures:
         problem = self._problem
-        members = self._adversary.members or self._training.suspects(_SUSPECTS)
+        members = self._adversary.members or self._training.suspects()
         models = list(dict.fromkeys([*members, problem.nominal]))
         measured, names = self._measure(models, stream), [model.name for model in models]
         outcomes = tuple(map(Outcome, names, measured.returns.tolist(), measured.risks.tolist()))

@@ -21,7 +21,8 @@ from robust_frontier.model.solution import Figures
 TRAINING_STREAM = 0
 
 _STEPS_A_ROUND = 5
-_LAST_SEARCHES = 4
+_LAST_SEARCHES = 3
+_SUSPECTS = 8, 120
 _MOST_SCATTERED = 200
 _STEPS_TO_ADJUST = 4
 # With models left out, the fit ends once neither a round nor those models change the variance by this share.
@@ -91,12 +92,14 @@ class Training:
             settled = self._descent.converged or worth @ np.abs(before - self.losses.max(axis=1)) <= _SETTLED
             self.converged = bool(worth @ self._challenge()[1] <= _SETTLED and settled)
             if self.converged:
-                return
+                break
+        if self._adversary.members is None:
+            self._exhaust(self._adversary.scattered(min(self._effort.watched // 6, _MOST_SCATTERED)))
 
     def reconsider(self) -> None:
         """Challenge the rule with every listed model, not only those that looked bad at the start."""
         self._shortlist = self._adversary.members
-        if not self._complete:
+        if self._shortlist is not None and not self._complete:
             self._challenge()
 
     def adjust(self, measured: Matrix, goal: Goal, allowed: float) -> None:
@@ -109,15 +112,9 @@ class Training:
         self._here = self._descent.restore(self.losses_at, self._here, goal.floors, allowed)
         self._x = self._here.x
 
-    def suspects(self, count: int) -> tuple[ReturnModel, ...]:
-        """The `count` worst models, once searching again finds none worse."""
-        scattered = self._adversary.scattered(min(self._effort.watched // 3, _MOST_SCATTERED))
-        for _ in range(_LAST_SEARCHES):
-            ranking, excess = self._challenge(scattered)
-            scattered = []
-            if excess.max() <= 1e-12:
-                break
-        return ranking.worst(count)
+    def suspects(self) -> tuple[ReturnModel, ...]:
+        """The worst members of a searched family. They are many, since the training paths rank them only roughly."""
+        return self._exhaust([]).worst(int(np.clip(self._effort.watched // 6, *_SUSPECTS)))
 
     def losses_at(self, x: Vector) -> Losses:
         """Under the models being fitted, at the tidied `x`."""
@@ -150,6 +147,15 @@ class Training:
             self._use(ranking.worst(self._effort.models, self._binding))
             self._here = self.losses_at(self._x)
         return ranking, np.maximum(excess, 0.0)
+
+    def _exhaust(self, starts: Sequence[ReturnModel]) -> Ranking:
+        """Challenge the rule until that finds hardly anything worse."""
+        for _ in range(_LAST_SEARCHES):
+            ranking, excess = self._challenge(starts)
+            if excess.max() <= _SETTLED / 30:
+                break
+            starts = []
+        return ranking
 
     def _descend(self, goal: Goal, steps: int) -> None:
         self._here = self._descent.run(self.losses_at, self._here, goal.floors, steps)
