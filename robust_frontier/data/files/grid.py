@@ -48,8 +48,7 @@ class Grid:
     def filled(self) -> Counts:
         """How many cells of each row are not empty."""
         empty = np.flatnonzero(flags(pc.equal(self.texts, ""))).astype(self.offsets.dtype)
-        blanks: Counts = np.diff(np.searchsorted(empty, self.offsets).astype(np.int32))
-        return self.widths - blanks
+        return np.asarray(self.widths - np.diff(np.searchsorted(empty, self.offsets).astype(np.int32)), np.int32)
 
     def column(self, index: int, rows: Counts) -> pa.Array:
         return pa.concat_arrays([cells.texts for cells in self.batches([index], rows)])
