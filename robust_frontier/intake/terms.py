@@ -1,6 +1,8 @@
 """Holdings, benchmark, costs and limits of a request."""
 
 from collections.abc import Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from robust_frontier.intake.per_asset import refuse, require_all
 from robust_frontier.model.costs import Costs
 from robust_frontier.model.mandate import Group, Mandate
 from robust_frontier.model.problem import Terms
-from robust_frontier.spec.base import Notice, PerAsset
+from robust_frontier.spec.base import Notice, PerAsset, SpecT
 from robust_frontier.spec.request import ConstraintsSpec, CostsSpec, FrontierRequest
 
 _LARGEST_WEIGHT = 100.0
@@ -24,9 +26,15 @@ def read_terms(
     request: FrontierRequest, assets: tuple[str, ...], untradable: Sequence[str], warnings: list[Notice]
 ) -> Terms:
     tradable = ~per_asset.members(untradable, assets, ("market", "untradable"))
-    mandate = read_mandate(request.constraints, assets, tradable, request.periods)
-    costs = read_costs(request.costs, assets, warnings)
-    holdings, wealth = _holdings(request.holdings, assets, mandate)
+
+    def completed(spec: SpecT, *names: str) -> SpecT:
+        return spec.model_copy(update={name: _with_untradable(getattr(spec, name), assets, tradable) for name in names})
+
+    mandate = read_mandate(
+        completed(request.constraints, "min_weight", "max_weight"), assets, tradable, request.periods
+    )
+    costs = read_costs(completed(request.costs, "buy", "sell"), assets, warnings)
+    holdings, wealth = _holdings(_with_untradable(request.holdings, assets, tradable), assets, mandate)
     benchmark = read_benchmark(request.benchmark, assets, warnings)
     if holdings is None and request.periods == 1 and not (costs.free and mandate.max_turnover is None):
         message = "without holdings the money is placed freely, so for one period costs and max_turnover change nothing"
@@ -34,6 +42,15 @@ def read_terms(
     terms = Terms(assets, request.periods, costs, mandate, holdings, benchmark, wealth)
     require_feasible(terms)
     return terms
+
+
+def _with_untradable(value: Any, assets: Sequence[str], tradable: Mask) -> Any:
+    """A per-asset `value` with 0 for the untradable assets that it leaves out. A list can leave out only the last."""
+    if isinstance(value, dict):
+        return dict.fromkeys(compress(assets, ~tradable), 0.0) | value
+    if isinstance(value, list) and not tradable[len(value) :].any():
+        return value + [0.0] * (len(assets) - len(value))
+    return value
 
 
 def read_costs(spec: CostsSpec, assets: Sequence[str], warnings: list[Notice]) -> Costs:

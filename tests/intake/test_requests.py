@@ -160,3 +160,11 @@ def test_the_affordable_wealth_solves_the_budget_equation(seed):
     holdings, weights = rng.dirichlet(np.full(6, 0.3), (2, 5))
     wealth = costs.affordable(holdings, weights)
     assert wealth + costs.of(wealth[:, None] * weights - holdings) == pytest.approx(1, abs=1e-14)
+
+
+def test_an_untradable_asset_may_be_left_out_of_the_investors_lists():
+    full = changed(market__untradable=["B"], holdings=[5, 0], costs={"buy": [0.01, 0]})
+    short = full | {"holdings": [5], "costs": {"buy": {"A": 0.01}}, "constraints": {"max_weight": [1]}}
+    assert prepare(short).id == prepare(full).id
+    with pytest.raises(InputError, match="has 1 entries for 2 assets"):
+        prepare(changed(market__untradable=["A"], holdings=[5]))
