@@ -14,8 +14,9 @@ from robust_frontier.static.solver import StaticSolver
 from robust_frontier.targets import for_return, for_risk
 from tests.public_data import DATA, example
 
-# The peers stop at their default tolerances, so their risks are this close at best.
-_AGREEMENT = 2e-3
+# Each peer stops at its default tolerance. PyPortfolioOpt's default solver is a first-order method.
+_AGREEMENT = {"cvxcla": 1e-9, "PyPortfolioOpt": 1e-2}
+_USUAL_AGREEMENT = 1e-3
 
 
 def run():
@@ -52,7 +53,7 @@ def _compare(name, request, peers):
         theirs = timed(lambda frontier=frontier: frontier(problem, targets), repeats=15)
         kept = ~np.isnan(theirs.value).any(axis=1)
         their_risks = [judge.figures(weights).worst_case_risk for weights in theirs.value[kept]]
-        gap = require_agreement(f"{name}, {peer}", risks[kept], their_risks, _AGREEMENT)
+        gap = require_agreement(f"{name}, {peer}", risks[kept], their_risks, _AGREEMENT.get(peer, _USUAL_AGREEMENT))
         times = duration(ours.seconds), duration(alone.seconds), peer, duration(theirs.seconds)
         yield name, *times, theirs.seconds / ours.seconds, goal, int((~kept).sum()), f"{gap:.0e}"
 

@@ -14,7 +14,11 @@ _REACHES = (1e-7, 1e-8, 1e-9, 1e-10, 1e-6)
 
 def breach(terms: Terms, weights: Vector) -> float:
     """By how much the first date's trade to `weights` (n_assets,) passes its worst limit, turnover included."""
-    worst, turnover = float(terms.mandate.breach(weights)), terms.mandate.max_turnover
+    mandate, turnover = terms.mandate, terms.mandate.max_turnover
+    if mandate.groups or mandate.max_leverage is not None:
+        worst = float(mandate.breach(weights))
+    else:
+        worst = float(np.maximum(mandate.lower - weights, weights - mandate.upper).max(initial=0.0))
     if terms.holdings is None or turnover is None:
         return worst
     return max(worst, float(np.abs(terms.first_holdings(weights) - terms.holdings).sum()) - turnover)
@@ -83,9 +87,9 @@ def _binding_rows(terms: Terms, holdings: Vector, reach: float) -> tuple[Matrix,
     if held is not None:
         sides = np.sign(holdings - held)
         rates = np.where(sides > 0, terms.costs.buy, -terms.costs.sell)
-        budget = (ones + rates, 0.0, 1.0 + rates @ held)
+        budget = (ones + rates, 0.0, 1.0 + float(rates @ held))
         if mandate.max_turnover is not None:
-            limits.append((sides, 0.0, mandate.max_turnover + sides @ held))
+            limits.append((sides, 0.0, mandate.max_turnover + float(sides @ held)))
     near = [limit for limit in limits if limit[0] @ holdings > limit[1] * holdings.sum() + limit[2] - reach]
     rows, per_wealth, constants = zip((ones, 1.0, 0.0), budget, *near, strict=True)
     return np.array(rows), np.array(per_wealth), np.array(constants)

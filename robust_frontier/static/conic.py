@@ -1,28 +1,25 @@
-"""The second-order cone program for several covariances or a Wasserstein ball, handed straight to Clarabel.
+"""One point at a time by Clarabel, for several covariances or a Wasserstein ball.
 
-The variables are those of the `Program`, one for the distance from each kink that may be crossed, then
-`deviation` >= √(a'Σa) for each covariance, and `length` >= |a|. Every constraint is an expression in them that lies in
-a cone. Few covariances bind, so each joins the program only once an answer has broken it.
+Few covariances bind and few assets are held. So a covariance joins the program only once an answer has broken it,
+and an asset only once the duals ask for it. An answer stands when neither happens, and is then optimal for all.
 """
 
-from functools import cached_property
+from contextlib import suppress
 from typing import Any
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
-from robust_frontier.arrays import Matrix, Vector
+from robust_frontier.arrays import Indices, Mask, Vector
 from robust_frontier.errors import InfeasibleError, SolverError
-from robust_frontier.model.ambiguity import Ellipsoid, Wasserstein
+from robust_frontier.static.cones import ConeBuilder, Cones, Scope
 from robust_frontier.static.figures import Judge
-from robust_frontier.static.pointwise import CLARABEL_SETTINGS, Goal, factor
-from robust_frontier.static.program import LOSS, build_program
+from robust_frontier.static.pointwise import CLARABEL_SETTINGS, Goal
 
-# Up to this many entries in all covariances together, one solve with all of them beats several with a few.
+# Up to these sizes one solve with everything beats several with a part: entries of all covariances, and assets.
 _FEW_ENTRIES = 400
-# Clarabel drops a row with a bound this large.
-_UNBOUNDED = 1e30
+_FEW_ASSETS = 60
+_HELD = 1e-7
 
 
 class ConicModel:
@@ -31,148 +28,98 @@ class ConicModel:
     name = "clarabel"
 
     def __init__(self, judge: Judge) -> None:
-        self._judge, self._program = judge, build_program(judge)
-        program, count = self._program, len(judge.covariances)
-        self._kinks = np.flatnonzero((program.sides == 0).ravel())
-        self._one = program.rows.shape[1] - 1
-        self._deviation = self._one + 1 + len(self._kinks)
-        self._width = self._deviation + 1 + isinstance(judge.problem.ambiguity, Wasserstein)
-        self._included = list(range(count if count * program.n_assets**2 <= _FEW_ENTRIES else 1))
-        self._factors: dict[int, Matrix] = {}
-        self._built: dict[bytes | None, tuple[sparse.csc_array, Vector, list[Any]]] = {}
+        self._judge, self._builder = judge, ConeBuilder(judge)
+        count, n = len(judge.covariances), judge.problem.terms.n_assets
+        self._built: dict[bytes | None, Cones] = {}
+        every = np.ones(n, dtype=bool)
+        self._scope = Scope(list(range(count if count * n**2 <= _FEW_ENTRIES else 1)), every, ~every)
+        self._narrow()
 
     def solve(self, goal: Goal, bound: float | None, directions: Vector | None) -> Vector:
+        held = self._judge.problem.terms.holdings
+        if directions is not None and held is not None:
+            self._widen([], np.flatnonzero(self._scope.idle & (directions > 0) & (held > 0)))
         while True:
-            holdings, deviation = self._solve(goal, bound, directions)
-            unlimited = goal == "return" and bound is None
-            broken = [] if unlimited else self._broken(holdings, deviation)
-            if not broken:
+            try:
+                holdings, deviation, duals = self._solve(goal, bound, directions)
+            except (InfeasibleError, SolverError):
+                if not self._scope.idle.any():
+                    raise
+                return self._solve_with_all_assets(goal, bound, directions)
+            broken = [] if goal == "return" and bound is None else self._broken(holdings, deviation)
+            if not self._widen(broken, self._wanted(duals, self._cones(directions))):
                 return holdings
-            self._included += broken[: max(2, len(self._included) // 2)]
-            self._built.clear()
+
+    def _solve_with_all_assets(self, goal: Goal, bound: float | None, directions: Vector | None) -> Vector:
+        idle = self._scope.idle
+        self._widen([], np.flatnonzero(idle))
+        try:
+            holdings = self.solve(goal, bound, directions)
+            idle = idle & (holdings < _HELD)
+        finally:
+            self._rescope(self._scope.covariances, ~idle, idle)
+        return holdings
+
+    def _narrow(self) -> None:
+        """Start from the assets of the highest return, found with no regard to their risk."""
+        terms, everything = self._judge.problem.terms, self._scope
+        optional = (terms.mandate.lower == 0) & (True if terms.benchmark is None else terms.benchmark == 0)
+        optional[0] = False
+        idle = everything.idle
+        if optional.sum() > _FEW_ASSETS:
+            self._rescope(everything.covariances, ~optional, idle)
+            with suppress(InfeasibleError, SolverError):
+                idle = optional & (self._solve("return", None, None)[0] < _HELD)
+        self._rescope(everything.covariances, ~idle, idle)
+
+    def _widen(self, covariances: list[int], assets: Indices) -> bool:
+        """Add these to the scope. False if there is nothing to add."""
+        if not covariances and not len(assets):
+            return False
+        scope, idle = self._scope, self._scope.idle.copy()
+        idle[assets] = False
+        self._rescope(scope.covariances + covariances, ~idle, idle)
+        return True
+
+    def _rescope(self, covariances: list[int], assets: Mask, idle: Mask) -> None:
+        self._scope, self._built = Scope(covariances, assets, idle), {}
 
     def _broken(self, holdings: Vector, deviation: float) -> list[int]:
-        """The covariances left out under which `holdings` are riskier than `deviation`, the riskiest first."""
-        judge, benchmark = self._judge, self._judge.problem.terms.benchmark
-        if len(self._included) == len(judge.covariances):
+        """The riskiest few of the covariances left out under which `holdings` are riskier than `deviation`."""
+        judge, benchmark, included = self._judge, self._judge.problem.terms.benchmark, self._scope.covariances
+        if len(included) == len(judge.covariances):
             return []
         risks = np.array(judge.risks(holdings if benchmark is None else holdings - benchmark)) / judge.risk_scale
-        risks[self._included] = 0.0
-        return [place for place in np.argsort(-risks).tolist() if risks[place] > deviation + 1e-10]
+        risks[included] = -np.inf
+        riskiest = np.argsort(-risks)[: max(2, len(included) // 2)].tolist()
+        return [place for place in riskiest if risks[place] > deviation + 1e-10]
 
-    def _solve(self, goal: Goal, bound: float | None, directions: Vector | None) -> tuple[Vector, float]:
+    def _wanted(self, duals: Vector, cones: Cones) -> Indices:
+        """The best few of the idle assets whose gradient, with their risk counted in, says to buy them."""
+        scope, idle = self._scope, np.flatnonzero(self._scope.idle)
+        if not len(idle):
+            return idle
+        gradients = duals[2 : 2 + len(idle)].copy()
+        for place, loading, span in zip(scope.covariances, cones.factors, cones.spans, strict=True):
+            exposure = np.linalg.lstsq(loading, duals[span], rcond=None)[0] / self._judge.risk_scale**2
+            gradients -= self._judge.covariances[place][np.ix_(idle, scope.assets)] @ exposure
+        best = np.argsort(gradients)[: max(15, int(scope.assets.sum()) // 4)]
+        return np.asarray(idle[best[gradients[best] < -1e-8]])
+
+    def _solve(self, goal: Goal, bound: float | None, directions: Vector | None) -> tuple[Vector, float, Vector]:
+        """The holdings, their deviation and the duals, within the scope."""
+        variables, duals = _run(*self._builder.posed(self._cones(directions), goal, bound))
+        return *self._builder.read(variables), duals
+
+    def _cones(self, directions: Vector | None) -> Cones:
         key = None if directions is None else directions.tobytes()
         if key not in self._built:
             self._built = {known: built for known, built in self._built.items() if known is None}
-            self._built[key] = self._build(directions)
-        matrix, constants, cones = self._built[key]
-        constants, (loss, risk) = constants.copy(), self._figures
-        constants[:2] = _UNBOUNDED
-        if bound is not None and goal == "risk":
-            constants[0] = -bound / self._judge.return_scale - loss[self._one]
-        elif bound is not None:
-            constants[1] = bound / self._judge.risk_scale
-        objective = np.delete(risk if goal == "risk" else loss, self._one)
-        values = _run(self._no_quadratic, objective, matrix, constants, cones)
-        return values[: self._program.n_assets], float(values[self._deviation - 1])
-
-    @cached_property
-    def _no_quadratic(self) -> sparse.csc_array:
-        return sparse.csc_array((self._width - 1, self._width - 1))
-
-    @cached_property
-    def _rows(self) -> Matrix:
-        program = self._program
-        rows = np.zeros((len(program.rows), self._width))
-        rows[:, : self._one + 1] = program.linear_rows(program.sides)
-        weights = program.weights.reshape(program.sides.size, -1)[self._kinks]
-        rows[: weights.shape[1], self._one + 1 : self._deviation] = weights.T
-        return rows
-
-    @cached_property
-    def _figures(self) -> tuple[Vector, Vector]:
-        """The worst-case loss and risk, as expressions."""
-        judge, ambiguity = self._judge, self._judge.problem.ambiguity
-        loss, risk = self._rows[LOSS].copy(), np.zeros(self._width)
-        risk[self._deviation] = 1.0
-        if isinstance(ambiguity, Ellipsoid):
-            loss[self._deviation] = ambiguity.radius * judge.risk_scale / judge.return_scale
-        if isinstance(ambiguity, Wasserstein):
-            loss[-1], risk[-1] = ambiguity.radius / judge.return_scale, ambiguity.radius / judge.risk_scale
-        return loss, risk
-
-    def _build(self, directions: Vector | None) -> tuple[sparse.csc_array, Vector, list[Any]]:
-        """(A, b, cones) with b - A v in the cones. The first two rows bound the loss and the risk."""
-        program = self._program
-        equal = [program.row_of[name] for name in ("budget", "cost") if name in program.row_of]
-        above, below, walls, sales = self._kink_rows(directions)
-        tight = np.zeros(len(self._kinks))
-        if directions is not None:
-            assets, kinds = np.divmod(self._kinks, program.sides.shape[1])
-            tight = directions[assets] * (kinds == program.kind_of["trade"])
-        rows = sparse.csr_array(-np.vstack([*self._figures, np.delete(self._rows, [LOSS, *equal], axis=0)]))
-        signed = [rows, walls, above[tight <= 0], below[tight >= 0], sales]
-        zero = [sparse.csr_array(self._rows[equal]), above[tight > 0], below[tight < 0]]
-        norms = [self._norm(self._deviation, self._factor(place)) for place in self._included]
-        if self._width > self._deviation + 1:
-            norms.append(self._norm(self._width - 1, np.eye(program.n_assets)))
-        cones = [clarabel.NonnegativeConeT(_height(signed)), clarabel.ZeroConeT(_height(zero))]
-        cones += [clarabel.SecondOrderConeT(norm.shape[0]) for norm in norms]
-        matrix = sparse.vstack(signed + zero + norms, format="csr").tocsc()
-        variables = np.delete(np.arange(self._width), self._one)
-        return -matrix[:, variables], matrix[:, [self._one]].toarray().ravel(), cones
-
-    def _kink_rows(self, directions: Vector | None) -> list[sparse.csr_array]:
-        """Expressions >= 0: distance ∓ offset at each kink that may be crossed, the walls, and the caps on sales."""
-        program, terms = self._program, self._judge.problem.terms
-        n_kinds, sides = program.sides.shape[1], program.sides.ravel()
-        walls = np.flatnonzero(program.reachable.ravel() & (sides != 0))
-        own = np.arange(len(self._kinks))
-        trades = own[self._kinks % n_kinds == program.kind_of.get("trade")]
-        caps = np.zeros(0)
-        if terms.holdings is not None and directions is None:
-            caps = np.maximum(terms.holdings - np.minimum(terms.mandate.lower, 0), 0)[self._kinks[trades] // n_kinds]
-        trades = trades[: len(caps)]
-        return [
-            self._offsets(self._kinks, -1.0, own, 1.0),
-            self._offsets(self._kinks, 1.0, own, 1.0),
-            self._offsets(walls, sides[walls], walls * 0, 0.0),
-            self._offsets(self._kinks[trades], 1.0, trades, -1.0, 2 * caps),
-        ]
-
-    def _offsets(self, kinks: Any, signs: Any, distances: Any, share: float, constants: Any = 0.0) -> sparse.csr_array:
-        """For each of `kinks`: sign × (the asset's holding - the kink's position) + `share` × a distance + constant."""
-        program, count = self._program, len(kinks)
-        positions = program.positions.reshape(program.sides.size, -1)[kinks]
-        values = np.column_stack([np.ones(count), -positions, np.full(count, share)])
-        values[:, :-1] *= np.reshape(signs, (-1, 1))
-        values[:, -2] += constants
-        helpers = np.tile(np.arange(program.n_assets, self._one + 1), (count, 1))
-        columns = np.column_stack([kinks // program.sides.shape[1], helpers, self._one + 1 + distances])
-        starts = np.arange(count + 1) * values.shape[1]
-        rows = sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(count, self._width))
-        rows.eliminate_zeros()
-        return rows
-
-    def _norm(self, bound: int, loading: Matrix) -> sparse.csr_array:
-        """The variable `bound`, and below it `loading` @ active holdings."""
-        rows, benchmark = np.zeros((1 + len(loading), self._width)), self._judge.problem.terms.benchmark
-        rows[0, bound], rows[1:, : self._program.n_assets] = 1.0, loading
-        if benchmark is not None:
-            rows[1:, self._one] = -loading @ benchmark
-        return sparse.csr_array(rows)
-
-    def _factor(self, place: int) -> Matrix:
-        if place not in self._factors:
-            self._factors[place] = factor(self._judge.covariances[place]) / self._judge.risk_scale
-        return self._factors[place]
+            self._built[key] = self._builder.build(self._scope, directions)
+        return self._built[key]
 
 
-def _height(blocks: list[sparse.csr_array]) -> int:
-    return sum(block.shape[0] for block in blocks)
-
-
-def _run(*data: Any) -> Vector:
+def _run(*data: Any) -> tuple[Vector, Vector]:
     for choices in CLARABEL_SETTINGS:
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
@@ -180,7 +127,7 @@ def _run(*data: Any) -> Vector:
             setattr(settings, name, value)
         solution = clarabel.DefaultSolver(*data, settings).solve()
         if solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-            return np.array(solution.x)
+            return np.array(solution.x), np.array(solution.z)
         if solution.status == clarabel.SolverStatus.PrimalInfeasible:
             raise InfeasibleError("no portfolio meets the limits")
     raise SolverError(f"clarabel ended with the status {solution.status}")

@@ -157,7 +157,7 @@ class _LinearProgram:
             for side, value, sign in (("min", group.lower, -1.0), ("max", group.upper, 1.0)):
                 if value is not None:
                     name, loc = f"group '{group.name}' {side}", ("constraints", "groups", index, side)
-                    row = self._row(sign * group.members)
+                    row = self._row(np.where(group.members, sign, 0.0))
                     limits.append(_Limit(name, loc, f"the weight of '{group.name}'", value, sign, row, sign * value))
         if (leverage := mandate.max_leverage) is not None:
             row, loc_of_leverage = self._row(np.full(n, 2.0), self._width - n), ("constraints", "max_leverage")

@@ -115,6 +115,7 @@ class Judge:
         if isinstance(ambiguity, Rivals):
             return listed
         if isinstance(ambiguity, BudgetFamily | Box):
+            assert self.shifts is not None
             exposure = self.shifts * active
             signs = -np.sign(exposure) if isinstance(ambiguity, Box) else ambiguity.worst_signs(exposure)
             return (Outcome(BudgetFamily.name(signs), mean + float(signs @ exposure), risk),)
@@ -128,7 +129,6 @@ class Judge:
 
 
 def _risk(covariance: Matrix, active: Vector) -> float:
-    if len(active) > 200 and 8 * np.count_nonzero(active) < len(active):
-        held = np.flatnonzero(active)
-        covariance, active = covariance[np.ix_(held, held)], active[held]
-    return sqrt(max(active @ covariance @ active, 0.0))
+    if len(active) > 100 and 3 * len(held := active.nonzero()[0]) < len(active):
+        return sqrt(max(float(active[held] @ covariance[held] @ active), 0.0))
+    return sqrt(max(float(active @ covariance @ active), 0.0))

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from robust_frontier.model.ambiguity import Rivals
+from robust_frontier.model.costs import Costs
+from robust_frontier.model.mandate import Mandate
 from robust_frontier.model.returns import ReturnModel
 from robust_frontier.static.cleaning import breach
 from robust_frontier.static.figures import Judge
@@ -54,6 +56,17 @@ def test_frontier_that_holds_many_assets_agrees_with_cvxpy(kind, quirk):
     problem = random_problem(0, kind, quirk, n=230 if quirk == "twins" else 130)
     broad = np.random.default_rng(0).dirichlet(np.full(problem.terms.n_assets, 5.0))
     terms = replace(problem.terms.plain(problem.terms.assets), benchmark=broad)
+    assert_agrees_with_cvxpy(replace(problem, terms=terms))
+
+
+@pytest.mark.parametrize("kind", CONIC)
+@pytest.mark.parametrize(("quirk", "limits"), [("plain", True), ("all", False)])
+def test_cone_program_that_takes_in_assets_as_needed_agrees_with_cvxpy(kind, quirk, limits):
+    problem = random_problem(0, kind, quirk, n=70)
+    terms = problem.terms.plain(problem.terms.assets)
+    if limits:
+        holdings, rates = np.repeat([0.0, 0.1], [60, 10]), np.full(70, 0.001)
+        terms = replace(terms, holdings=holdings, costs=Costs(rates, rates), mandate=Mandate(rates * 0, rates * 200))
     assert_agrees_with_cvxpy(replace(problem, terms=terms))
 
 
