@@ -9,9 +9,11 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from app.commands.experiments_report import report
 from app.examples import example
 from benchmarks.harness import duration, hardware, print_table
 from robust_frontier.evidence import paper
+from robust_frontier.spec.study import SimulatedBacktestResult
 from tests.service.running import Service
 
 ONLY_WHEN_NAMED = True
@@ -32,12 +34,16 @@ def _timed(workers: int, request: paper.Request) -> tuple[dict[str, Any], float]
     return job, seconds
 
 
-def _tables(runs: int, length: int) -> Iterator[list[object]]:
-    for name, request, goal in (("Table 2", paper.table2, 600), ("Table 3", paper.table3, 900)):
+def _tables(runs: int, length: int) -> None:
+    """The times, and then the results that docs/experiments.md shows."""
+    rows, reports = [], []
+    for name, request, goal in (("table2", paper.table2, 600), ("table3", paper.table3, 900)):
         job, seconds = _timed(2, request(_MARKET, runs, length))
-        settings = [job["result"]["markowitz"], *job["result"]["settings"]]
-        plans, failed = (sum(setting[count] for setting in settings) for count in ("plans", "failed_dates"))
-        yield [name, f"{plans:,}", failed, job["progress"]["total"], duration(seconds), duration(goal)]
+        rows.append([name, job["progress"]["total"], duration(seconds), duration(goal)])
+        reports.append(f"\n### {name}\n\n{report(name, SimulatedBacktestResult.model_validate(job['result']))}")
+    header = ["Study", "Parts", "POST to result", "Goal in full"]
+    print_table(f"{runs} runs of {length} months, on two workers", header, rows)
+    print(*reports, sep="\n")
 
 
 def _speed_up(runs: int, length: int) -> Iterator[list[object]]:
@@ -49,8 +55,7 @@ def _speed_up(runs: int, length: int) -> Iterator[list[object]]:
 
 
 def run(runs: int = 100, length: int = 120) -> None:
-    header = ["Study", "Plans", "Failed", "Parts", "POST to result", "Goal in full"]
-    print_table(f"{runs} runs of {length} months, on two workers", header, _tables(runs, length))
+    _tables(runs, length)
     fewer = max(runs // 8, 2)
     header = ["One worker", "Two workers", "Speed-up", "Goal"]
     print_table(f"Table 2 with {fewer} runs, which gives the same result on both", header, _speed_up(fewer, length))
