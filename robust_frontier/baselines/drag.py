@@ -75,7 +75,7 @@ class Drag:
         ]
         lognormal = np.flatnonzero([model.history is None for model in models])
         if len(lognormal):
-            self._samples.append(_lognormal_sample(models, lognormal, np.count_nonzero(stack.rebalancings)))
+            self._samples.append(_lognormal_sample(models, lognormal, int(np.count_nonzero(stack.rebalancings))))
 
     def measure(self, moments: MixedMoments) -> tuple[Vector, Vector, Accuracy]:
         """Returns and variances (models,), and the largest of their standard errors."""

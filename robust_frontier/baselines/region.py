@@ -50,7 +50,7 @@ class Region:
         if mandate.max_turnover is not None:
             rows, bounds = np.vstack([rows, np.ones(2 * n)]), np.append(bounds, mandate.max_turnover)
         lower = np.concatenate([np.zeros(n), held * ~mandate.holdable])
-        upper = np.concatenate([1.0 * mandate.holdable, held])
+        upper = np.concatenate([mandate.holdable.astype(float), held])
         return cls(held, spread, lower, upper, rows, bounds, np.concatenate([1 + costs.buy, costs.sell - 1]), 0.0)
 
     def holdings(self, variables: Vector) -> Vector:

@@ -21,14 +21,13 @@ from robust_frontier.model.problem import Problem
 from robust_frontier.model.solution import EXACT, Figures, Solution, Solver, clean_weights
 from robust_frontier.policy.simple_rules import FixedMix
 from robust_frontier.spec.result import MethodReport
+from robust_frontier.static.solver import StaticSolver
 from robust_frontier.targets import for_return, is_single_plan
 
 # As shares of the figures' size: how far a limit may be missed, and the least gain that is more than noise.
 _MISS = 5e-10
 _GAIN = 1e-9
 _MOST_SURVEYS = 12
-# The members that a local search must guard against grow quickly with the assets.
-_WIDEST_REFINED_FAMILY = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +58,7 @@ class PlanSolver:
     """A `Solver` over one kind of simple plan. It remembers every answer."""
 
     def __init__(self, kind: Kind, judge: ListJudge | SearchJudge, proxy: Problem) -> None:
-        from robust_frontier.static.solver import StaticSolver
-
         self._kind, self._judge, self._terms = kind, judge, judge.terms
-        self._refines = isinstance(judge, ListJudge) or judge.terms.n_assets <= _WIDEST_REFINED_FAMILY
         self._guide: Solver = StaticSolver(proxy)
         self._guided = cache(self._on_guide)
         self._answers: dict[tuple[str, float], Solution] = {}
@@ -113,7 +109,7 @@ class PlanSolver:
 
     def _end(self, goal: Goal, place: float) -> tuple[float, Solution]:
         end = self._guided(place)
-        if self._refines:
+        if self._judge.can_survey:
             end = self._improved(end, goal)
             if goal.improve == "return" and np.count_nonzero(end.weights) > 1 and end.figures.accuracy == EXACT:
                 end = self._improved(end, Goal("risk", end.figures.worst_case_return))
@@ -137,7 +133,7 @@ class PlanSolver:
     def _between_ends(self, goal: Goal) -> Solution:
         (first, low), (last, high) = self._ends
         below, above = _excess(low.figures, goal), _excess(high.figures, goal)
-        if self._refines:
+        if self._judge.can_survey:
             place = float(np.clip(below / (below - above or 1.0), 0.0, 1.0))
             if found := self._descended(self._guiding(place).weights, goal):
                 return found

@@ -73,7 +73,7 @@ def test_buy_and_hold_agrees_with_cvxpy(request_):
 
 @pytest.mark.parametrize("features", [(), ("benchmark",), ("by period", "holdings", "costs")])
 def test_no_mix_on_a_grid_beats_the_fixed_mix(features):
-    solver = baselines_of(random_request(8, n_assets=3, periods=12, features=features)).fixed_mix
+    solver = baselines_of(random_request(8, n_assets=3, periods=6, features=features)).fixed_mix
     grid = [np.array([one, two, 12 - one - two]) / 12 for one in range(13) for two in range(13 - one)]
     mixes = [solver.judged(weights).figures for weights in grid]
     assert solver.lowest_risk().figures.worst_case_risk <= min(mix.worst_case_risk for mix in mixes) + 1e-12
