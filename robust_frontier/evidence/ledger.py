@@ -53,7 +53,7 @@ class Ledger:
     def wealth(self) -> Vector:
         """At the end of each period, from 1. It stays at 0 once all is lost."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.cumprod(self.growth)
+            return np.cumprod(self.growth, dtype=np.float64)
 
     @cached_property
     def opening_wealth(self) -> Vector:
