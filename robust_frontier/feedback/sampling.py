@@ -20,6 +20,8 @@ _SOBOL_BITS = 30
 _JITTER = 1e-13
 # Models are simulated together up to this many price relatives a date, which stay in the processor's cache.
 _CHUNK = 24_000
+# Entries of the covariance matrices that are factored together.
+_FACTORED = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +90,18 @@ class Sampler:
 
     def _lognormal(self, model: ReturnModel, relatives: Array) -> tuple[Matrix, Array]:
         distinct = 1 if model.stationary else model.periods
-        loadings, covariances = self._loadings(model.means[:distinct], model.covariances[:distinct])
-        growth = 1.0 + model.means[:distinct, self.assets]
-        location = np.log(growth) - (loadings**2).sum(axis=2) / 2
-        dates = len(relatives)
-        np.exp(loadings[:dates] @ self._normals + location[:dates, :, None], out=relatives)
-        return growth, covariances[:1] if is_flat(covariances) else covariances
+        growth, found = 1.0 + model.means[:distinct, self.assets], []
+        size = max(1, _FACTORED // len(self.assets) ** 2)
+        for start in range(0, distinct, size):
+            periods = slice(start, min(start + size, distinct))
+            loadings, covariances = self._loadings(model.means[periods], model.covariances[periods])
+            location = np.log(growth[periods]) - (loadings**2).sum(axis=2) / 2
+            dates = slice(None) if model.stationary else periods
+            count = len(relatives[dates])
+            np.exp(loadings[:count] @ self._normals[dates] + location[:count, :, None], out=relatives[dates])
+            found.append(covariances)
+        covariances = np.concatenate(found)
+        return growth, covariances[:1].copy() if is_flat(covariances) else covariances
 
     def _loadings(self, means: Matrix, covariances: Array) -> tuple[Array, Array]:
         """Roots of the log returns' covariances by period, and the covariances of the returns that they give.

@@ -9,6 +9,7 @@ from robust_frontier.feedback.measurement import REPLICATES, measure
 from robust_frontier.feedback.sampling import Sampler
 from robust_frontier.intake.prepare import prepare
 from robust_frontier.model.ambiguity import Rivals
+from robust_frontier.model.problem import Problem, Terms
 from robust_frontier.model.returns import ReturnModel
 from robust_frontier.policy.policy import Policy
 from robust_frontier.policy.simple_rules import BuyAndHold, FixedMix
@@ -66,6 +67,18 @@ def test_paths_follow_the_law_of_the_model(correlation):
     assert np.cov(np.log(drawn)) == pytest.approx(loading @ loading.T, rel=0.003)
     assert drawn.mean(axis=1) == pytest.approx(scenarios.growth[0, 0], rel=2e-4)
     assert np.cov(drawn) == pytest.approx(scenarios.covariances[0, 0], rel=0.01)
+
+
+def test_paths_follow_moments_by_period_in_a_wide_market():
+    n_assets, periods = 200, 12
+    means, volatilities = np.linspace(0, 0.11, periods), np.linspace(0.05, 0.16, periods)
+    covariances = volatilities[:, None, None] ** 2 * np.eye(n_assets)
+    model = ReturnModel("trend", np.tile(means[:, None], n_assets), covariances)
+    problem = Problem(Terms.plain(tuple(map(str, range(n_assets))), periods), model, Rivals((model,)))
+    (scenarios,) = Sampler(problem, np.arange(n_assets), np.ones(n_assets), 64, 1, 50).chunks([model])
+    assert np.array_equal(scenarios.covariances[:, 0], covariances)
+    assert scenarios.relatives.mean(axis=(1, 2, 3)) == pytest.approx(1 + means[:-1], abs=0.004)
+    assert scenarios.relatives.std(axis=(1, 2, 3)) == pytest.approx(volatilities[:-1], rel=0.03)
 
 
 def test_historical_paths_are_the_rows_equally_often():
