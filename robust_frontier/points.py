@@ -31,6 +31,7 @@ def with_plan(target: Target, solution: Solution, terms: Terms, baselines: Basel
         worst_case_return=lowest.expected_return,
         worst_case_risk=riskiest.risk,
         risk_bound=solution.risk_bound,
+        expected_released_cash=solution.expected_released_cash,
         accuracy=figures.accuracy,
         worst_return_model=lowest.name,
         worst_risk_model=riskiest.name,

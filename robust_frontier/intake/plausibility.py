@@ -62,6 +62,6 @@ def lognormal_warnings(model: ReturnModel) -> list[Notice]:
         return []
     message = (
         f"no lognormal distribution has the covariance of model '{model.name}'; "
-        f"simulated paths use one whose correlations differ by up to {moved:.2g}"
+        f"simulated paths use one whose correlations differ by up to {moved:.2g}, so their risk can differ too"
     )
     return [Notice(code="not_lognormal", message=message)]

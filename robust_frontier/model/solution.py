@@ -64,6 +64,7 @@ class Solution:
     solver: str
     risk_bound: float | None = None
     detail: str | None = None
+    expected_released_cash: float | None = None
 
     def as_simple_plan(self, terms: Terms) -> SimplePlan:
         figures = self.figures

@@ -9,6 +9,7 @@ import numpy as np
 from robust_frontier.arrays import Array, Matrix, Vector
 from robust_frontier.errors import TooLargeError
 from robust_frontier.intake.per_asset import refuse
+from robust_frontier.intake.plausibility import lognormal_warnings
 from robust_frontier.model.problem import Problem
 from robust_frontier.model.returns import ReturnModel
 from robust_frontier.policy.batch import chunks
@@ -39,7 +40,10 @@ def simulate(
     models = models_to_simulate(policy, problem, spec.model, warnings)
     paths = _path_count(spec.paths, policy.terms.periods * policy.terms.n_assets * len(models))
     # A model keeps its factored covariances, so each is simulated as a copy that can be dropped afterwards.
-    results = [_under(policy, replace(model), paths, spec.seed) for model in models]
+    results = []
+    for model in map(replace, models):
+        results.append(_under(policy, model, paths, spec.seed))
+        warnings += lognormal_warnings(model)
     return Simulation(
         paths=paths,
         seed=spec.seed,

@@ -3,12 +3,23 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from robust_frontier.errors import InputError, Location
 from robust_frontier.limits import MAX_ASSETS, MAX_NAME_LENGTH, MAX_PERIODS
 
 _MOST_ERRORS = 20
+_MESSAGES = {"extra_forbidden": "unknown field", "model_type": "must be an object with named fields"}
 
 
 class Spec(BaseModel):
@@ -18,8 +29,10 @@ class Spec(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _whole_floats(cls, value: Any) -> Any:
-        """JSON has one kind of number, so 3.0 is whole too."""
+    def _as_json_means_it(cls, value: Any, info: ValidationInfo) -> Any:
+        """JSON has one kind of number, so 3.0 is whole too. And null for an optional section leaves it out."""
+        if value is None and isinstance(default := cls.model_fields[info.field_name or ""].default, Spec):
+            return default
         return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -115,7 +128,7 @@ def input_error(errors: Iterable[Mapping[str, Any]]) -> InputError:
     found: list[tuple[Location, str]] = []
     for error in list(errors)[:_MOST_ERRORS]:
         loc = tuple(part for part in error["loc"] if not str(part).startswith("<branch:"))
-        message = "unknown field" if error["type"] == "extra_forbidden" else error["msg"]
+        message = _MESSAGES.get(error["type"], error["msg"])
         found.append((loc, message.removeprefix("Value error, ")))
     summary = "; ".join(f"{field_path(loc)}: {message}" if loc else message for loc, message in found[:3])
     return InputError(summary, errors=found)

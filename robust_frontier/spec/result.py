@@ -46,6 +46,8 @@ class Point(Output):
     worst_case_risk: float | None = None
     risk_bound: float | None = None
     """Tree only: the paper's a priori bound on this policy's risk."""
+    expected_released_cash: float | None = None
+    """Tree with costs: what the policy pays out on average under the market's model. The figures leave it out."""
     accuracy: Accuracy | None = None
     worst_return_model: str | None = None
     worst_risk_model: str | None = None

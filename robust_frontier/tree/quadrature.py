@@ -15,7 +15,7 @@ SEED = 2009
 
 
 @lru_cache(maxsize=8)
-def _normals(n_assets: int, count: int, stream: int) -> Matrix:
+def normals(n_assets: int, count: int, stream: int) -> Matrix:
     uniform = qmc.Sobol(n_assets, rng=np.random.default_rng([SEED, stream])).random(count)
     return np.asarray(ndtri(np.clip(uniform, 1e-12, 1 - 1e-12)))
 
@@ -27,7 +27,7 @@ def sample(model: ReturnModel, period: int, count: int, stream: int = 0) -> Matr
     """
     if model.history is not None:
         return 1.0 + model.history
-    drawn = model.relatives(period, _normals(model.means.shape[1], count, stream))
+    drawn = model.relatives(period, normals(model.means.shape[1], count, stream))
     return _matched(drawn, 1.0 + model.means[period], model.covariances[period])
 
 

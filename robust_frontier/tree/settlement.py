@@ -9,7 +9,7 @@ from robust_frontier.model.solution import clean_weights
 from robust_frontier.tree.scenarios import Holdings, ScenarioTree
 
 # An interior point stops just short of its bounds: a weight or a first trade below this is meant to be 0.
-_DUST = 1e-6
+_DUST, _LATER_DUST = 1e-6, 1e-7
 # How far a solver's answer may be from feasible, as a share of a node's wealth.
 _TOLERANCE = 1e-6
 _LIMIT_TOLERANCE = 1e-9
@@ -27,7 +27,10 @@ def settle(terms: Terms, tree: ScenarioTree, solved: Holdings) -> Holdings:
     def trade(before: Matrix) -> Matrix:
         planned = np.maximum(next(later), 0.0) * terms.mandate.holdable
         kept = planned.sum(axis=1, keepdims=True)
-        weights = np.where(kept > 0, planned, solved[0]) / np.where(kept > 0, kept, solved[0].sum())
+        if not terms.mandate.limits_weights:
+            planned = np.where(planned < _LATER_DUST * kept, 0.0, planned)
+        weights = np.where(kept > 0, planned, solved[0])
+        weights /= weights.sum(axis=1, keepdims=True)
         affordable = terms.costs.affordable(before, weights)
         after = weights * (affordable if terms.costs.free else np.minimum(affordable, kept[:, 0]))[:, None]
         if _breach(terms, before, after) > _TOLERANCE:

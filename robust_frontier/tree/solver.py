@@ -25,6 +25,7 @@ from robust_frontier.tree import quadrature, size
 from robust_frontier.tree.discretisation import Discretisation
 from robust_frontier.tree.optimiser import Optimiser, Plan
 from robust_frontier.tree.program import Goal
+from robust_frontier.tree.release import expected_release, release_notice
 from robust_frontier.tree.rule import TreeRule
 
 # At each end the other figure gets a small weight, which settles ties.
@@ -155,4 +156,5 @@ class TreeSolver:
         weights = clean_weights(plan.holdings[0][0])
         bound = max(discrete.risk_bound(plan.holdings), figures.worst_case_risk)
         rule = TreeRule(discrete.tree, plan.holdings, releases=plan.figures is None)
-        return Solution(rule, weights, figures, plan.solver, bound)
+        released = None if self._problem.terms.costs.free else expected_release(self._problem, rule)
+        return Solution(rule, weights, figures, plan.solver, bound, release_notice(released), released)

@@ -111,6 +111,7 @@ def test_any_other_meaning_gives_another_id():
         ({"ambiguity": {"type": "cube"}}, "type must be none, budget"),
         ({"frontier": {"points": 3, "target_risks": [0.1]}}, "only one of"),
         ({"periods": 2.5}, "periods"),
+        ({"costs": 0.001}, "costs: must be an object with named fields"),
         ({"periods": 120, "market__mean": [0.9, 0.5]}, "too much to compute with"),
     ],
 )
@@ -168,3 +169,8 @@ def test_an_untradable_asset_may_be_left_out_of_the_investors_lists():
     assert prepare(short).id == prepare(full).id
     with pytest.raises(InputError, match="has 1 entries for 2 assets"):
         prepare(changed(market__untradable=["A"], holdings=[5]))
+
+
+def test_null_for_an_optional_section_leaves_it_out():
+    sections = dict.fromkeys(["ambiguity", "costs", "constraints", "frontier", "method", "holdings"])
+    assert prepare(BASE | sections).id == prepare(BASE).id

@@ -138,3 +138,15 @@ def test_bad_requests_name_the_cause(request_, error, message):
     problem = problem_of(policy, *(ReturnModel.constant(name, MEAN, COVARIANCE, 120) for name in "ab"))
     with pytest.raises(error, match=message):
         simulate(policy, problem, {"paths": 10} | request_)
+
+
+def test_a_covariance_that_no_lognormal_has_gets_a_warning():
+    market = {
+        "assets": ["A", "B"],
+        "mean": [0.08, 0],
+        "volatility": [0.3, 0.3],
+        "correlation": [[1, -0.98], [-0.98, 1]],
+    }
+    frontier = solve({"market": market, "frontier": {"points": 1}})
+    warnings = simulate(frontier.policy(0), frontier.problem, {"paths": 100}).warnings
+    assert [warning.code for warning in warnings] == ["not_lognormal"]

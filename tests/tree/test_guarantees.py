@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from robust_frontier import InfeasibleError, TooLargeError, solve
+from robust_frontier import InfeasibleError, TooLargeError, simulate, solve
 from robust_frontier.intake.prepare import prepare
 from robust_frontier.tree import reference
 from robust_frontier.tree.optimiser import Optimiser
@@ -123,3 +123,20 @@ def test_auto_takes_feedback_where_it_beats_a_coarse_tree():
     refined = solve(example("pension", periods=2, frontier={"points": 1})).result.method
     assert (coarse.type, refined.type) == ("feedback", "tree")
     assert "in a trial" in coarse.reason
+
+
+def test_a_point_states_the_cash_that_its_policy_pays_out():
+    costs = {"buy": 0.005, "sell": 0.005}
+    frontier = solve(example("pension", periods=2, costs=costs, method={"type": "tree"}, frontier={"points": 2}))
+    (safest, boldest), policy = frontier.result.points, frontier.policy(0)
+    simulated = simulate(policy, frontier.problem, {"paths": 50_000, "model": "house view"}).models[0]
+    assert safest.expected_released_cash == pytest.approx(simulated.mean_released_cash, rel=0.02)
+    assert "pays out" in safest.detail
+    assert boldest.expected_released_cash < 1e-6
+    assert boldest.detail is None
+
+
+def test_later_dates_trade_no_dust():
+    request = example("pension", periods=2, holdings=[3e9, 0, 0, 0], frontier={"points": 2})
+    trades = solve(request).policy(1).evaluate([[0.02, 0.04, 0.08, 0.09]])
+    assert trades.buy["Cash"] == trades.buy["Bonds"] == 0

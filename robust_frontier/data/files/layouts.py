@@ -107,7 +107,8 @@ def _require_width(source: Source, table: Table, header: Header, contents: dict[
         filled = flags(pc.not_equal(table.grid.column(index, table.rows), ""))
         if index >= header.width or (filled & (widths > header.width)).any():
             found = f"line {lines[filled.argmax()]} has more cells than the header, which has {header.width}"
-            source.refuse(f"{found}; a number with a comma in it needs quotation marks")
+            advice = "a number with a comma in it needs quotation marks, and the dates need a header cell of their own"
+            source.refuse(f"{found}; {advice}")
     if not header.labels and widths.min() < widths.max():
         source.refuse(f"line {lines[widths.argmax()]} has more cells than line {lines[widths.argmin()]}")
     short = widths <= last
@@ -205,7 +206,8 @@ def _pick(source: Source, asset: str, labels: dict[int, str], whose: str) -> Pic
     else:
         found = _preferred(source, roles)
         if len(found) != 1:
-            source.refuse(f"it is not clear which column{whose} to read; set column to one of {listed}", "column")
+            advice = f"set column to one of {listed}, or to * if each is an asset"
+            source.refuse(f"it is not clear which column{whose} to read; {advice}", "column")
     column = found[0]
     closes = [index for role in READABLE[1:4] for index in labels if roles[index] is role]
     close = closes[0] if closes and roles[column] is Role.ADJUSTED else None
