@@ -39,7 +39,7 @@ local function enqueue(job, step, push)
   local task = task_id(job, step)
   local data = cjson.encode({ 'worker.tasks.perform', cjson.null, { kind_of(job), id_of(job), step }, {} })
   call('HSET', 'rf:tasks:' .. job, step, '')
-  call('HSET', 'rq:job:' .. task, 'data', data, 'origin', kind_of(job), 'status', 'queued')
+  call('HSET', 'rq:job:' .. task, 'data', data, 'description', task, 'origin', kind_of(job), 'status', 'queued')
   call(push, queue_of(job), task)
 end
 

@@ -1,8 +1,13 @@
 """Starting, stopping, restarting, backup and restore."""
 
+import os
+import pty
+import re
+import signal
 import socket
 import subprocess
 
+import httpx
 import pytest
 
 from tests.service import samples
@@ -50,6 +55,21 @@ def test_a_policy_outlives_a_kill_a_restart_and_a_move_to_another_folder(tmp_pat
         assert service.http.get(f"/v1/frontiers/{job['id']}").json() == job
         assert service.http.get("/v1/frontiers").json()["total"] == 2
         assert service.http.get(f"/v1/datasets/{dataset}/returns?frequency=monthly").json() == returns
+
+
+def test_it_solves_when_started_from_a_terminal(tmp_path):
+    """RQ takes other code paths when its output is a terminal."""
+    screen, terminal = pty.openpty()
+    variables = environment(data_dir=tmp_path, port=0, workers=1, worker_nice=0, warm_helpers=0, log_level="warning")
+    with subprocess.Popen([*COMMAND, "serve"], cwd=ROOT, env=variables, stdout=terminal) as process:
+        os.close(terminal)
+        try:
+            url = re.search(r"http://[^,]+", os.read(screen, 4096).decode())[0]
+            with httpx.Client(headers={"Prefer": "wait=60"}, timeout=120, trust_env=False) as http:
+                assert http.post(f"{url}/v1/frontiers", json=samples.quick()).json()["status"] == "succeeded"
+        finally:
+            process.send_signal(signal.SIGINT)
+    os.close(screen)
 
 
 @pytest.mark.parametrize(
