@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime
+from typing import Any, cast
 
 import orjson
 from redis import Redis
@@ -26,6 +27,10 @@ def _key(dataset_id: str) -> str:
     return f"rf:dataset:{dataset_id if _ID.fullmatch(dataset_id) else ''}"
 
 
+def _field(redis: Redis, dataset_id: str, name: str) -> bytes | None:
+    return cast(bytes | None, redis.hget(_key(dataset_id), name))
+
+
 def save_dataset(redis: Redis, dataset: Dataset) -> bytes:
     """Gives its summary as JSON. The same figures sent again take the new name and notes."""
     now = datetime.now(UTC)
@@ -40,14 +45,15 @@ def save_dataset(redis: Redis, dataset: Dataset) -> bytes:
 
 
 def read_summary(redis: Redis, dataset_id: str) -> bytes | None:
-    return redis.hget(_key(dataset_id), "summary")
+    return _field(redis, dataset_id, "summary")
 
 
 def read_page(redis: Redis, limit: int, before: int | None) -> bytes:
     """A `DatasetPage` as JSON, of the uploads before the cursor `before`."""
     newest = "+inf" if before is None else f"({before}"
-    entries = redis.zrevrangebyscore(_INDEX, newest, "-inf", start=0, num=limit + 1, withscores=True)
-    pipeline = redis.pipeline(transaction=False).zcard(_INDEX)
+    entries: Any = redis.zrevrangebyscore(_INDEX, newest, "-inf", start=0, num=limit + 1, withscores=True)
+    pipeline = redis.pipeline(transaction=False)
+    pipeline.zcard(_INDEX)
     for dataset_id, _ in entries[:limit]:
         pipeline.hget(_key(dataset_id.decode()), "item")
     total, *items = pipeline.execute()
@@ -67,7 +73,7 @@ def dataset_lookup(redis: Redis) -> DatasetLookup:
         if (known := _latest.get(dataset_id)) is not None and redis.exists(_key(dataset_id)):
             return known
         _latest.clear()
-        if (data := redis.hget(_key(dataset_id), "data")) is None:
+        if (data := _field(redis, dataset_id, "data")) is None:
             return None
         found = _latest[dataset_id] = load_dataset(data)
         return found

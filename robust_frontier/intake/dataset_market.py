@@ -105,7 +105,7 @@ class DatasetModels:
             dates = f"from {start or 'its start'} to {end or 'its end'}"
             refuse(loc, f"the data set has {found} {dates}, and an estimate needs at least 2{span}")
         missing = np.isnan(asked.values)
-        kept = asked.rows(~missing.any(axis=1))
+        kept = asked.rows(np.asarray(~missing.any(axis=1)))
         notes = list(asked.notes)
         if len(kept.dates) < len(asked.dates):
             notes += self._losses(asked, len(kept.dates), where, loc)
