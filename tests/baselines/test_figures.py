@@ -53,8 +53,11 @@ def test_the_error_of_sampling_periods_is_reported(monkeypatch):
     every = baselines_of(request).fixed_mix.judged(WEIGHTS).figures
     monkeypatch.setattr("robust_frontier.baselines.drag._NUMBERS", 1)
     some = baselines_of(request).fixed_mix.judged(WEIGHTS).figures
-    assert 0 < abs(some.worst_case_return - every.worst_case_return) < 4 * some.accuracy.return_error
-    assert 0 < abs(some.worst_case_risk - every.worst_case_risk) < 4 * some.accuracy.risk_error
+    # Only the market's moments differ by period, so only its figures depend on the periods drawn.
+    assert 1e-9 < abs(some.nominal.expected_return - every.nominal.expected_return) < 4 * some.accuracy.return_error
+    assert 1e-9 < abs(some.nominal.risk - every.nominal.risk) < 4 * some.accuracy.risk_error
+    assert abs(some.worst_case_return - every.worst_case_return) < 4 * some.accuracy.return_error
+    assert abs(some.worst_case_risk - every.worst_case_risk) < 4 * some.accuracy.risk_error
 
 
 def test_a_historical_model_with_costs_is_exact():
