@@ -1,6 +1,7 @@
 """The tree's program in plain cvxpy: the readable reference, the tests' oracle and the fallback."""
 
 import warnings
+from contextlib import suppress
 from functools import reduce
 
 import cvxpy as cp
@@ -14,10 +15,10 @@ from robust_frontier.tree.moments import kron
 from robust_frontier.tree.program import Goal, Program
 from robust_frontier.tree.scenarios import Holdings
 
-# With its default regularisation of 1e-8, Clarabel stalls on the dense cones of degenerate markets.
-_SETTINGS: dict[str, dict[str, float]] = {
-    "CLARABEL": {"static_regularization_constant": 1e-7},
-    "SCS": {"eps": 1e-8, "max_iters": 100_000},
+# Tried in turn. Clarabel stalls on degenerate markets with its own regularisation, and on some others with more.
+_SETTINGS: dict[str, list[dict[str, float]]] = {
+    "CLARABEL": [{}, {"static_regularization_constant": 1e-7}],
+    "SCS": [{"eps": 1e-8, "max_iters": 100_000}],
 }
 
 
@@ -37,16 +38,14 @@ def solve(program: Program, goal: Goal, selling: Mask | None = None, solver: str
     # With no weight on return, the least risk is the least variance, and a linear objective solves more exactly.
     objective = goal.risk_weight * risk**2 - goal.return_weight * worst_return if goal.return_weight else risk
     problem = cp.Problem(cp.Minimize(objective), constraints)
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            problem.solve(solver=solver, **_SETTINGS[solver])
-    except cp.SolverError as error:
-        raise SolverError(f"{solver} failed on the scenario tree") from error
-    if problem.status == cp.INFEASIBLE:
-        raise InfeasibleError("no plan meets the target and the limits at every node of the scenario tree")
-    if problem.status != cp.OPTIMAL:
-        raise SolverError(f"{solver} ended as {problem.status} on the scenario tree")
-    return [np.asarray(holdings.value) for holdings in after]
+    for settings in _SETTINGS[solver]:
+        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore", category=UserWarning):
+            problem.solve(solver=solver, warm_start=False, **settings)
+        if problem.status == cp.OPTIMAL:
+            return [np.asarray(holdings.value) for holdings in after]
+        if problem.status == cp.INFEASIBLE:
+            raise InfeasibleError("no plan meets the target and the limits at every node of the scenario tree")
+    raise SolverError(f"{solver} ended as {problem.status or 'failed'} on the scenario tree")
 
 
 def is_feasible(program: Program) -> bool:
