@@ -92,7 +92,7 @@ def _solve_factor_market(n_assets, kind):
     call = timed(lambda: solve(request), repeats=3)
     if any(point.status != "optimal" for point in call.value.result.points):
         raise AssertionError(f"{n_assets} assets, {kind}: a point was lost")
-    return call.seconds, call.seconds - call.value.result.solve_seconds
+    return call.seconds, timed(lambda: prepare(request), repeats=3).seconds
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The service over HTTP on loopback, with default settings, beside an empty FastAPI route and an empty RQ job.
 
-Load comes from wrk (`apt-get install wrk`). Each rate is the median of three runs that alternate with the peer's.
+Load comes from wrk (`apt-get install wrk`). Short runs alternate with the peer's, since a shared machine's speed
+drifts, and a ratio is the median over the pairs.
 """
 
 import itertools
@@ -30,7 +31,7 @@ from worker.settings import WorkerSettings
 from worker.store import store_url
 
 WORKERS = 2
-_SECONDS = 3
+_PAIRS = 25
 _REPORT = """
 done = function(summary, latency)
   local errors = summary.errors.status + summary.errors.timeout + summary.errors.read
@@ -122,16 +123,16 @@ def _throughput(service):
     }
     with _empty_route() as empty:
         for title, (url, body, goal) in loads.items():
-            rates = [(_wrk(service, url, body, 16)[0], _wrk(service, empty, None, 16)[0]) for _ in range(3)]
-            ours, theirs = np.median(rates, axis=0)
-            yield title, figure(ours), figure(theirs), float(ours / theirs), goal
+            rates = [(_wrk(service, url, body, 16)[0], _wrk(service, empty, None, 16)[0]) for _ in range(_PAIRS)]
+            ratio = median(ours / theirs for ours, theirs in rates)
+            yield title, *map(figure, np.median(rates, axis=0)), ratio, goal
 
 
 def _latency(service):
     url, body = _evaluation(service)
 
     def p99():
-        return median(_wrk(service, url, body, 1)[1] for _ in range(3))
+        return median(_wrk(service, url, body, 1)[1] for _ in range(9))
 
     idle = p99()
     yield "idle", duration(idle), 1.0, ""
@@ -156,7 +157,7 @@ def _wrk(service, url, body, connections):
     script = Path(service.folder, "load.lua")
     post = "" if body is None else f'wrk.method = "POST"\nwrk.body = [==[{json.dumps(body)}]==]'
     script.write_text(post + _REPORT)
-    command = ["wrk", "-t1", f"-c{connections}", f"-d{_SECONDS}s", "-s", str(script), url]
+    command = ["wrk", "-t1", f"-c{connections}", "-d1s", "-s", str(script), url]
     *_, rate, p99, errors = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert errors == "0", f"{errors} requests to {url} failed"
     return float(rate), float(p99)

@@ -13,8 +13,8 @@ from robust_frontier.tree.solver import TreeSolver
 from tests.public_data import example
 
 WITH_COSTS = {"costs": {"buy": 0.001, "sell": 0.001}, "holdings": [1, 1, 1, 1, 1]}
-# The paper's example reaches a worst-case return of about this much a period.
-TARGET_A_PERIOD = 0.0033
+# The target of docs/tree.md for three periods, near the top of the frontier.
+TARGET_A_PERIOD = 0.01046 / 3
 
 
 def _tree(refinement: int, **changes: Any) -> TreeSolver:

@@ -40,7 +40,7 @@ class Costs:
         for _ in range(0 if self.free else _MOST_STEPS):
             rates = np.where(wealth[..., None] * weights > holdings, self.buy, -self.sell)
             previous = wealth
-            wealth = (total + (rates * holdings).sum(axis=-1)) / (1.0 + (rates * weights).sum(axis=-1))
+            wealth = (total + np.vecdot(rates, holdings)) / (1.0 + np.vecdot(rates, weights))
             if (previous - wealth <= 1e-15 * total).all():
                 break
         return wealth

@@ -1,14 +1,12 @@
 """A decision rule: the part of a policy that differs from method to method."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 from robust_frontier.arrays import Array, Mask, Matrix, Vector
 
 
-@dataclass(frozen=True, eq=False)
-class State:
+class State(NamedTuple):
     """All that is known on date `step`, on many paths at once, per unit of initial wealth.
 
     `relatives` (paths, step, n_assets) are the price relatives so far. `holdings` (paths, n_assets) are before the
@@ -25,8 +23,7 @@ class State:
     benchmark: Vector
 
 
-@dataclass(frozen=True, eq=False)
-class Decision:
+class Decision(NamedTuple):
     """Target `weights` (paths, n_assets) that sum to 1.
 
     `invested` (paths,) caps the wealth that stays invested, and the rest is released as cash; None or inf
