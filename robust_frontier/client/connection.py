@@ -17,6 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from robust_frontier.client.errors import ClientError, UnavailableError, error_for
 from robust_frontier.errors import InputError
+from robust_frontier.spec.base import plain
 from robust_frontier.spec.job import ProblemDetails
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -130,10 +131,6 @@ def _plain(value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, Mapping):
         return dict(value)
-    if hasattr(value, "columns"):
-        return value.to_dict("index" if set(value.index) == set(value.columns) else "records")
-    if hasattr(value, "to_dict"):
-        return value.to_dict()
-    if hasattr(value, "tolist"):
-        return value.tolist()
+    if hasattr(value, "ndim"):
+        return plain(value)
     raise InputError(f"a {type(value).__name__} cannot be sent as JSON")

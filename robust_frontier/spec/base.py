@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
@@ -22,6 +23,29 @@ _MOST_ERRORS = 20
 _MESSAGES = {"extra_forbidden": "unknown field", "model_type": "must be an object with named fields"}
 
 
+def plain(value: Any) -> Any:
+    """A NumPy or pandas `value` as JSON has it. Labels become names, so that nothing labelled is read by position."""
+    if isinstance(value, list | tuple):
+        return list(map(plain, value)) if value and hasattr(value[0], "ndim") else value
+    if not hasattr(value, "ndim"):
+        return value
+    if hasattr(value, "columns"):
+        _require_distinct_labels(value.columns)
+        if set(value.index) != set(value.columns):
+            return value.to_dict("records")
+        _require_distinct_labels(value.index)
+        return value.to_dict("index")
+    if hasattr(value, "to_dict"):
+        _require_distinct_labels(value.index)
+        return value.to_dict()
+    return value.tolist()
+
+
+def _require_distinct_labels(labels: Any) -> None:
+    if labels.has_duplicates:
+        raise InputError(f"the label '{labels[labels.duplicated()][0]}' appears more than once; labels must differ")
+
+
 class Spec(BaseModel):
     """An input: unknown fields are refused."""
 
@@ -33,6 +57,7 @@ class Spec(BaseModel):
         """JSON has one kind of number, so 3.0 is whole too. And null for an optional section leaves it out."""
         if value is None and isinstance(default := cls.model_fields[info.field_name or ""].default, Spec):
             return default
+        value = plain(value)
         return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -99,6 +124,7 @@ Period = Literal["day", "week", "month", "quarter", "year"]
 PerAsset = Annotated[
     Annotated[list[Number], _ASSET_COUNT, Tag(tag("list"))] | Annotated[dict[str, Number], Tag(tag("object"))],
     _BY_CONTAINER,
+    BeforeValidator(plain),
 ]
 NumberOrPerAsset = Annotated[
     Annotated[Number, Tag(tag("number"))] | Annotated[PerAsset, Tag(tag("assets"))],

@@ -4,6 +4,7 @@ import copy
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -174,3 +175,27 @@ def test_an_untradable_asset_may_be_left_out_of_the_investors_lists():
 def test_null_for_an_optional_section_leaves_it_out():
     sections = dict.fromkeys(["ambiguity", "costs", "constraints", "frontier", "method", "holdings"])
     assert prepare(BASE | sections).id == prepare(BASE).id
+
+
+MEAN = pd.Series({"B": 0.02, "A": 0.01})
+COVARIANCE = pd.DataFrame([[0.04, 0.004], [0.004, 0.01]], index=["B", "A"], columns=["B", "A"])
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"market__mean": MEAN, "market__covariance": COVARIANCE},
+        {"market__mean": [MEAN, MEAN], "market__covariance": [COVARIANCE, COVARIANCE]},
+        {"market__mean": pd.DataFrame([MEAN, MEAN]), "market__covariance": dict(COVARIANCE.items())},
+        {"market__mean": [{"A": 0.01, "B": 0.02}, MEAN], "market__assets": pd.Index(["A", "B"])},
+        {"market__mean": np.array([[0.01, 0.02]] * 2), "market__covariance": COVARIANCE.to_numpy()[::-1, ::-1]},
+    ],
+)
+def test_pandas_values_go_by_their_labels_and_arrays_by_position(changes):
+    expected = prepare(changed(periods=2, holdings=[1, 2], costs={"buy": [0.01, 0.02]}))
+    assert prepare(changed(periods=np.int64(2), holdings=100 * MEAN, costs={"buy": MEAN}, **changes)).id == expected.id
+
+
+def test_a_repeated_label_is_refused():
+    with pytest.raises(InputError, match="holdings: the label 'A' appears more than once"):
+        prepare(changed(holdings=pd.Series([1, 2, 3], index=["A", "B", "A"])))

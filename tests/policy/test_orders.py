@@ -2,6 +2,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from robust_frontier.errors import InputError
@@ -50,6 +51,11 @@ def test_cash_that_fits_exactly_is_spent_exactly():
     assert [(one.asset, one.side, one.shares) for one in orders.orders] == [("A", "buy", 6), ("B", "buy", 8)]
     assert (orders.cash_left, orders.distance, orders.turnover) == (0, 0, 0)
     assert fixed_mix([1.0]).orders({"prices": [0.1], "cash": 0.3}).shares_after == {"A": 3}
+
+
+def test_pandas_prices_go_by_their_labels():
+    orders = fixed_mix([0.5, 0.5]).orders({"prices": pd.Series({"B": 50.0, "A": 10.0}), "cash": 1000})
+    assert orders.shares_after == {"A": 50, "B": 10}
 
 
 def test_costs_are_paid_from_the_cash():
