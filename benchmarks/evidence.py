@@ -47,11 +47,13 @@ def _tables(runs: int, length: int) -> None:
 
 
 def _speed_up(runs: int, length: int) -> Iterator[list[object]]:
+    """Three pairs, since a shared machine's speed drifts."""
     request = paper.table2(_MARKET, runs, length)
-    (alone, one), (together, two) = _timed(1, request), _timed(2, request)
-    if alone["result"] != together["result"]:
-        raise AssertionError("one worker and two gave different results")
-    yield [duration(one), duration(two), one / two, "at least 1.7"]
+    for _ in range(3):
+        (alone, one), (together, two) = _timed(1, request), _timed(2, request)
+        if alone["result"] != together["result"]:
+            raise AssertionError("one worker and two gave different results")
+        yield [duration(one), duration(two), one / two, "at least 1.7"]
 
 
 def run(runs: int = 100, length: int = 120) -> None:

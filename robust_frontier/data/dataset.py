@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import orjson
@@ -46,11 +45,6 @@ class Returns:
     def select(self, assets: Sequence[str]) -> "Returns":
         position = {name: index for index, name in enumerate(self.assets)}
         return replace(self, assets=tuple(assets), values=self.values[:, [position[name] for name in assets]])
-
-
-class Quote(NamedTuple):
-    date: date
-    price: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,17 +97,6 @@ class Dataset:
         if frequency not in self._resampled:
             self._resampled[frequency] = self._resample(frequency)
         return self._resampled[frequency]
-
-    def last_prices(self) -> dict[str, Quote]:
-        """Each asset's latest price to trade at: the plain close, where the file also has an adjusted one."""
-        if self.kind != "prices":
-            raise InputError("the data set holds returns, and share orders need prices", ("prices",))
-        prices = self.values if self.closes is None else self.closes
-        rows = len(prices) - 1 - np.argmax(~np.isnan(prices[::-1]), axis=0)
-        return {
-            name: Quote(self.dates[row].item(), float(prices[row, column]))
-            for column, (name, row) in enumerate(zip(self.assets, rows, strict=True))
-        }
 
     def summary(self) -> DatasetSummary:
         return DatasetSummary(

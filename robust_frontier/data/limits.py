@@ -1,4 +1,4 @@
-"""Limits on the size of a data set. docs/datasets.md lists them for users."""
+"""Limits on the size of a data set. docs/operations.md lists them for users."""
 
 MEGABYTE = 1_000_000
 

@@ -108,7 +108,7 @@ class Trades(Output):
     released_cash: float
     """Money that the plan does not need on this date. It is outside the frontier's figures."""
     outside_support: bool
-    """The returns are more extreme than any that the plan was made for, so it follows the nearest that are not."""
+    """The returns are more extreme than any that the plan was made for, so its figures do not cover this path."""
     turnover_exceeded: bool = False
     """The limits on weights could not be restored within `max_turnover`, and took priority."""
     warnings: list[Notice] = []

@@ -14,6 +14,7 @@ from scipy import sparse
 from robust_frontier.arrays import Mask, Vector
 from robust_frontier.errors import InputError, Location
 from robust_frontier.model.problem import Terms
+from robust_frontier.policy import highs
 
 _TOLERANCE = 1e-10
 _MOST_NAMED = 6
@@ -117,9 +118,7 @@ class _LinearProgram:
         self._terms, self.bounds = terms, set(_BOUNDS)
         self._trades = terms.holdings is not None and mandate.max_turnover is not None
         self._width = n + self._trades * (1 + 2 * n) + (mandate.max_leverage is not None) * n
-        self._highs = highspy.Highs()
-        for name, value in (("output_flag", False), ("presolve", "off"), ("primal_feasibility_tolerance", _TOLERANCE)):
-            self._highs.setOptionValue(name, value)
+        self._highs = highs.solver(presolve="off", primal_feasibility_tolerance=_TOLERANCE)
         self._highs.addVars(self._width, np.zeros(self._width), np.full(self._width, np.inf))
         self._set_bounds()
         self.limits = self._limits()

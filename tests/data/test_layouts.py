@@ -1,6 +1,7 @@
 """Wide, long and stacked tables, their headers, and joining files."""
 
 import io
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 from robust_frontier.data.reading import read_dataset
 from robust_frontier.errors import InputError
+from robust_frontier.policy.schedule import Quotes
 from tests.data.samples import noted, parquet, price_frame, read, refusal, workbook
 
 FRAME = price_frame()
@@ -39,7 +41,7 @@ def test_the_adjusted_close_gives_returns_and_the_plain_one_orders(content):
     dataset = read(content)
     assert dataset.assets == tuple(FRAME)
     assert dataset.values.tolist() == FRAME.to_numpy().tolist()
-    assert dataset.last_prices()["B"] == (FRAME.index[-1].date(), 2 * FRAME["B"].iloc[-1])
+    assert Quotes(dataset, FRAME.index[-1].date(), 0).latest(["B"]) == {"B": 2 * FRAME["B"].iloc[-1]}
     assert read(content, column="open").values.tolist() == (FRAME + 1).to_numpy().tolist()
 
 
@@ -137,12 +139,11 @@ def test_a_holiday_in_one_file_of_returns_is_a_return_of_zero():
 
 def test_last_prices_have_their_own_dates():
     dataset = read("Date,A,B\n2024-01-02,10,20\n2024-01-03,11,21\n2024-01-04,12,\n")
-    assert [(str(day), price) for day, price in dataset.last_prices().values()] == [
-        ("2024-01-04", 12),
-        ("2024-01-03", 21),
-    ]
+    assert Quotes(dataset, date(2024, 1, 4), 1).latest(["A", "B"]) == {"A": 12, "B": 21}
+    with pytest.raises(InputError, match="'B' up to 2024-01-04 is of 2024-01-03"):
+        Quotes(dataset, date(2024, 1, 4), 0).latest(["A", "B"])
     with pytest.raises(InputError, match="need prices"):
-        read(FRAME.pct_change().to_csv()).last_prices()
+        Quotes(read(FRAME.pct_change().to_csv()), date(2024, 1, 4), 1)
 
 
 def test_a_likely_split_is_kept_and_noted():

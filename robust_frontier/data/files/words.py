@@ -62,23 +62,8 @@ FIELDS = (*READABLE, Role.OTHER_PRICE, Role.OTHER)
 
 MISSING = (
     *("", "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?", "null", "none", "nil", "nan", "missing", "na"),
-    *(
-        "n/a",
-        "n.a.",
-        "n.a",
-        "<na>",
-        "nd",
-        "n/d",
-        "n.d.",
-        "n/v",
-        "k.a.",
-        "\\n",
-        "#n/a",
-        "#n/a n/a",
-        "#na",
-        "#nv",
-        "#n/d",
-    ),
+    *("n/a", "n.a.", "n.a", "<na>", "nd", "n/d", "n.d.", "n/v", "k.a.", "\\n"),
+    *("#n/a", "#n/a n/a", "#na", "#nv", "#n/d"),
 )
 
 _MONTHS = (
