@@ -66,10 +66,7 @@ def _row(name: str, request: dict[str, Any], seconds: dict[str, float]) -> list[
 
 
 def run() -> None:
-    requests = {
-        "Pension, 10 years": example("pension", periods=10),
-        "Paper, 4 months": example("paper", periods=4),
-    }
+    requests = {"Pension, 10 years": example("pension", periods=10)}
     short, long = "49 industries, 5 rivals, 12 months", "49 industries, 5 rivals, 120 months"
     if _FILE.exists():
         requests |= {short: industries(12), long: industries(120)}

@@ -1,11 +1,15 @@
 """The pages' own commands and code, run as they stand."""
 
 import csv
+import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 from tests.public_data import ROOT
 
@@ -54,3 +58,28 @@ def test_the_bodies_on_the_policy_page(service):
     policy = f"/v1/policies/{job['result']['points'][2]['policy_id']}"
     for route, body in zip(("evaluate", "orders"), blocks("policies.md", "json"), strict=True):
         assert service.http.post(f"{policy}/{route}", content=body).json()["step"] == 1
+
+
+def assert_shortened(shown, whole):
+    if isinstance(shown, dict | list):
+        for key in shown if isinstance(shown, dict) else range(len(whole)):
+            assert_shortened(shown[key], whole[key])
+    else:
+        assert whole == (pytest.approx(shown, abs=5e-5) if isinstance(shown, float) else shown)
+
+
+def test_the_readme_shows_the_answers_to_its_requests(service):
+    for command, shown in zip(blocks("../README.md", "bash"), blocks("../README.md", "json"), strict=True):
+        _, _, url, *options = shlex.split(command.replace("\\\n", ""))
+        headers = dict(value.split(": ") for value in options[1:-2:2])
+        answer = service.http.post(url.removeprefix("http://127.0.0.1:8000"), headers=headers, content=options[-1])
+        assert_shortened(json.loads(shown), answer.json())
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.is_file(), name
+        headings = re.findall(r"^#+ (.+)", target.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], name
