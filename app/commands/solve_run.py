@@ -85,6 +85,8 @@ def _report(solved: Solved, flags: argparse.Namespace) -> Exit:
     say("warning", [warning.message for warning in solved.warnings])
     write(_formatted(solved, flags), flags.output)
     lost = {index: point for index, point in enumerate(points) if point.status != "optimal"}
+    remarks = {index: point.detail for index, point in enumerate(points) if point.detail and index not in lost}
+    say("note", () if flags.quiet else [f"point {index}: {remark}" for index, remark in remarks.items()])
     say("warning", [f"point {index} ({point.status}): {point.detail}" for index, point in lost.items()])
     if flags.save_policy:
         # A frontier that is one portfolio has one point, however many were asked for.

@@ -28,6 +28,11 @@ def test_the_three_formats_show_the_librarys_result(command):
     assert float(row["worst_case_risk"]) == last.worst_case_risk
 
 
+def test_cash_that_a_policy_pays_out_is_noted(command):
+    flags = "--periods", 3, "--cost", 0.005, "--method", "tree", "--points", 2
+    assert "note: point 0: on average the policy pays out" in command("solve", PRICES, *flags).err
+
+
 def test_a_service_gives_the_same_answer_and_policy(command, service):
     flags = PRICES, "--diameter", 0.5, "--points", 3, "--point", 1, "--format", "csv", "--save-policy"
     here, there = command("solve", *flags, "here.json"), command("solve", *flags, "there.json", "--url", service.url)
