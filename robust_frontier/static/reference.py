@@ -9,7 +9,6 @@ With holdings x after the trade, wealth W = Σ x and active holdings a = x - ben
 P1 and P2 are the cases of one model.
 """
 
-import warnings
 from functools import cached_property
 
 import cvxpy as cp
@@ -18,6 +17,7 @@ import numpy as np
 from robust_frontier.arrays import Vector
 from robust_frontier.errors import InfeasibleError, SolverError
 from robust_frontier.model.ambiguity import Box, BudgetFamily, Ellipsoid, Wasserstein
+from robust_frontier.model.convex import solve_in_turn
 from robust_frontier.static.figures import Judge
 from robust_frontier.static.pointwise import CLARABEL_SETTINGS, Goal, factor
 
@@ -106,14 +106,8 @@ class ReferenceModel:
 
     def _run(self, program: cp.Problem) -> None:
         attempts, solved = _SOLVERS[self._solver]
-        for settings in attempts:
-            try:
-                with warnings.catch_warnings(action="ignore", category=UserWarning):
-                    program.solve(solver=self._solver.upper(), warm_start=False, **settings)
-            except cp.SolverError:
-                continue
-            if program.status in solved:
-                return
-            if program.status == cp.INFEASIBLE:
-                raise InfeasibleError("no portfolio meets the limits")
-        raise SolverError(f"{self.name} ended with the status {program.status or 'failed'}")
+        status = solve_in_turn(program, self._solver, attempts, solved)
+        if status == cp.INFEASIBLE:
+            raise InfeasibleError("no portfolio meets the limits")
+        if status not in solved:
+            raise SolverError(f"{self.name} ended with the status {status}")

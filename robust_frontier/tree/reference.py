@@ -1,7 +1,5 @@
 """The tree's program in plain cvxpy: the readable reference, the tests' oracle and the fallback."""
 
-import warnings
-from contextlib import suppress
 from functools import reduce
 
 import cvxpy as cp
@@ -9,6 +7,7 @@ import numpy as np
 
 from robust_frontier.arrays import Mask, Matrix
 from robust_frontier.errors import InfeasibleError, SolverError
+from robust_frontier.model.convex import solve_in_turn
 from robust_frontier.model.problem import Terms
 from robust_frontier.model.returns import root
 from robust_frontier.tree.moments import kron
@@ -37,15 +36,12 @@ def solve(program: Program, goal: Goal, selling: Mask | None = None, solver: str
         constraints.append(risk <= goal.most_risk / program.risk_unit)
     # With no weight on return, the least risk is the least variance, and a linear objective solves more exactly.
     objective = goal.risk_weight * risk**2 - goal.return_weight * worst_return if goal.return_weight else risk
-    problem = cp.Problem(cp.Minimize(objective), constraints)
-    for settings in _SETTINGS[solver]:
-        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore", category=UserWarning):
-            problem.solve(solver=solver, warm_start=False, **settings)
-        if problem.status == cp.OPTIMAL:
-            return [np.asarray(holdings.value) for holdings in after]
-        if problem.status == cp.INFEASIBLE:
-            raise InfeasibleError("no plan meets the target and the limits at every node of the scenario tree")
-    raise SolverError(f"{solver} ended as {problem.status or 'failed'} on the scenario tree")
+    status = solve_in_turn(cp.Problem(cp.Minimize(objective), constraints), solver, _SETTINGS[solver])
+    if status == cp.INFEASIBLE:
+        raise InfeasibleError("no plan meets the target and the limits at every node of the scenario tree")
+    if status != cp.OPTIMAL:
+        raise SolverError(f"{solver} ended as {status} on the scenario tree")
+    return [np.asarray(holdings.value) for holdings in after]
 
 
 def is_feasible(program: Program) -> bool:
