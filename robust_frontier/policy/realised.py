@@ -13,6 +13,7 @@ from robust_frontier.intake import per_asset
 from robust_frontier.intake.per_asset import refuse
 from robust_frontier.limits import MAX_BATCH_NUMBERS
 from robust_frontier.model.problem import Terms
+from robust_frontier.spec.base import plain
 
 
 def returns_so_far(returns: Any, terms: Terms) -> Matrix:
@@ -35,7 +36,7 @@ def whole_paths(paths: Any, terms: Terms) -> Array:
         most = MAX_BATCH_NUMBERS // math.prod(shape)
         message = f"{len(paths)} paths are past the limit of {MAX_BATCH_NUMBERS} numbers; send at most {most} at a time"
         raise TooLargeError(message, loc)
-    values = _plain(paths, shape) if all(map(_is_list, paths)) else None
+    values = _as_array(paths, shape) if all(map(_is_list, paths)) else None
     if values is None:
         values = np.empty((len(paths), *shape))
         for index, path in enumerate(paths):
@@ -51,7 +52,7 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def _plain(values: Any, entry_shape: tuple[int, ...]) -> Array | None:
+def _as_array(values: Any, entry_shape: tuple[int, ...]) -> Array | None:
     """`values` as one array, if they are nothing but numbers in that shape."""
     try:
         array = np.asarray(values)
@@ -67,14 +68,14 @@ def _table(rows: Any, assets: Sequence[str], loc: Location) -> Matrix:
     if not _is_list(rows):
         refuse(loc, "must be a list with one row of returns for each period")
     # NumPy would read a pandas row by position, and not by its names.
-    values = _plain(rows, (len(assets),)) if all(map(_is_list, rows)) else None
+    values = _as_array(rows, (len(assets),)) if all(map(_is_list, rows)) else None
     if values is None:
         values = np.array([_row(row, assets, (*loc, index)) for index, row in enumerate(rows)])
     return values.reshape(len(rows), len(assets))
 
 
 def _row(row: Any, assets: Sequence[str], loc: Location) -> Array:
-    row = row.to_dict() if hasattr(row, "to_dict") else row
+    row = plain(row)
     if isinstance(row, Mapping):
         row = {str(name): value for name, value in row.items()}
     elif not _is_list(row):

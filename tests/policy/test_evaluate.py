@@ -180,3 +180,8 @@ def test_bad_batches_are_refused():
         policy.evaluate_batch([[[0, 0], {"B": 0, "A": -2}]])
     with pytest.raises(TooLargeError, match="send at most 1250000"):
         policy.evaluate_batch(np.broadcast_to(0.0, (2_000_000, 2, 2)))
+
+
+def test_a_row_with_a_repeated_label_is_refused():
+    with pytest.raises(InputError, match="the label 'A' appears more than once"):
+        fixed_mix([0.5, 0.5], periods=2).evaluate([pd.Series([0.1, 0.2, 0.3], index=["A", "B", "A"])])
