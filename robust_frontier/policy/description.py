@@ -8,8 +8,8 @@ from robust_frontier.spec.policy import About, Constraints, CostRates, GroupLimi
 
 _OUTSIDE = Notice(
     code="outside_support",
-    message="the returns are more extreme than any that the plan was made for; the trades keep every limit, but the "
-    "plan's figures do not cover such a path, so consider solving again",
+    message="the returns are more extreme than any that the plan was made for, so its figures do not cover this path; "
+    "consider solving again",
 )
 _EXCEEDED = Notice(
     code="turnover_exceeded",
