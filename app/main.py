@@ -1,5 +1,6 @@
 """The FastAPI application."""
 
+import os
 from importlib import import_module
 
 from fastapi import FastAPI
@@ -27,6 +28,8 @@ deviation."""
 
 def create_app(settings: Settings) -> FastAPI:
     backend = Backend(settings)
+    # Left on, FastAPI looks for an OpenTelemetry provider on every request.
+    traced = any("OTEL_" in name for name in os.environ)
     app = FastAPIOffline(
         title="Robust Frontier",
         version=__version__,
@@ -38,6 +41,7 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
         redirect_slashes=False,
+        telemetry={"tracing": traced, "metrics": traced, "logs": traced},
     )
     app.state.backend, app.state.metrics = backend, Metrics(backend)
     for name in ROUTERS:

@@ -1,5 +1,6 @@
 """/v1/policies. A policy is a file of its frontier's job, and its id is `<frontier id>-<index of the point>`."""
 
+import orjson
 from fastapi import APIRouter, Request, Response
 
 from app import examples
@@ -7,6 +8,7 @@ from app.backend import Backend, BackendDep
 from app.bodies import json_response, read_json
 from app.openapi import json_body
 from robust_frontier.policy.policy import Policy
+from robust_frontier.spec.base import Notice
 from robust_frontier.spec.policy import (
     Allocation,
     AllocationRequest,
@@ -130,9 +132,13 @@ def stored_policy(store: JobStore, policy_id: str) -> tuple[Policy, int]:
     return load_policy(content), len(content)
 
 
-def _evaluate(_: JobStore, policy: Policy, body: bytes) -> str:
+def _evaluate(_: JobStore, policy: Policy, body: bytes) -> bytes:
     spec = read_document(EvaluateRequest, body)
-    return policy.evaluate(spec.returns, step=spec.step, holdings=spec.holdings).model_dump_json()
+    return orjson.dumps(policy.trade_fields(spec.returns, spec.step, spec.holdings), default=_plain)
+
+
+def _plain(value: Notice | float) -> dict[str, str] | float:
+    return value.model_dump() if isinstance(value, Notice) else float(value)
 
 
 def _evaluate_batch(store: JobStore, policy_id: str, body: bytes) -> bytes:

@@ -1,5 +1,7 @@
 """The feedback method's decision rule."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -87,6 +89,8 @@ class FeedbackRule:
     def decide(self, state: State) -> Decision:
         if state.step == 0:
             return Decision(np.broadcast_to(self.first, state.weights.shape))
+        if len(state.wealth) == 1 and state.benchmark is None:
+            return self._decide_one(state)
         row, standing = state.step - 1, np.log(np.maximum(state.wealth, TINY))
         level = None if state.benchmark is None else state.benchmark.sum(axis=1, keepdims=True)
         shares = hats(
@@ -106,6 +110,26 @@ class FeedbackRule:
             latest = state.relatives[:, -1]
             outside = np.asarray(((latest < self.support[0]) | (latest > self.support[1])).any(axis=1))
         return Decision(weights, outside=outside, guides=None if self.assets is None else guides)
+
+    def _decide_one(self, state: State) -> Decision:
+        """In plain floats, since on one path NumPy's calls cost ten times the arithmetic."""
+        row, standing = state.step - 1, math.log(max(state.wealth.item(), TINY))
+        knots = self.knots[row].tolist()
+        place = bisect_right(knots, standing)
+        below, above = max(place - 1, 0), min(place, len(knots) - 1)
+        share = (standing - knots[below]) / (knots[above] - knots[below]) if above > below else 0.0
+        target, ends = [0.0] * len(self.first), self.targets[row, below : above + 1].tolist()
+        for asset, low, high in zip(self.columns.tolist(), ends[0], ends[-1], strict=True):
+            target[asset] = (1.0 - share) * low + share * high
+        weights = guides = np.array([target])
+        if self._lags and any(held := state.weights.tolist()[0]):
+            kept = (1.0 - share) * (1.0 - self.speeds.item(row, below)) + share * (1.0 - self.speeds.item(row, above))
+            weights = np.array([[(1.0 - kept) * aim + kept * now for aim, now in zip(target, held, strict=True)]])
+        outside = None
+        if self.support is not None and state.relatives.shape[1]:
+            ranges = zip(state.relatives[0, -1].tolist(), *self.support.tolist(), strict=True)
+            outside = np.array([not all(low <= latest <= high for latest, low, high in ranges)])
+        return Decision(weights, None, outside, None if self.assets is None else guides)
 
     def to_arrays(self) -> dict[str, Array]:
         return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}

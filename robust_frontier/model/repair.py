@@ -133,8 +133,8 @@ def _relieve_groups(
     for i in range(len(weights)):
         relief, harm = 0, 0
         for row in range(limits.groups):
-            relief += side * rows[row, i] > 0 and excess[row] > _ROUND_OFF
-            harm += side * rows[row, i] < 0 and excess[row] > -_ROUND_OFF
+            relief += side * rows[row][i] > 0 and excess[row] > _ROUND_OFF
+            harm += side * rows[row][i] < 0 and excess[row] > -_ROUND_OFF
         useful = relief > 0 and side * (weights[i] - ends[i]) > _ROUND_OFF
         room[i] = 2.0 * (relief - harm) + (side * (weights[i] - guide[i]) > _ROUND_OFF) if useful else -np.inf
         best = max(best, room[i])
@@ -165,7 +165,7 @@ def _balance(limits: LimitArrays, weights: Vector, guide: Vector, room: Vector, 
     for row in range(limits.groups):
         slack[row] = limits.bounds[row] - dot(limits.rows[row], weights)
         for i in range(len(weights) if slack[row] <= _ROUND_OFF else 0):
-            room[i] *= side * limits.rows[row, i] <= 0
+            room[i] *= side * limits.rows[row][i] <= 0
     step = side * abs(gap) / max(total(room), abs(gap))
     for row in range(limits.groups):
         rise = step * dot(limits.rows[row], room)

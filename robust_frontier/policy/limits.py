@@ -73,6 +73,18 @@ class Limits:
             self._restore_exactly(move, paths, flags, holdings, wanted, cash, guides)
         return move
 
+    def trade_one(
+        self, holdings: list[float], wanted: list[float], cash: float, guide: list[float], invested: float
+    ) -> tuple[list[float], list[float], float, bool]:
+        """`trade` on one path, in plain floats. Gives the fields of its `Move`."""
+        frictions, limits, room = self._as_lists
+        after, weights, work = holdings.copy(), wanted.copy(), ([room.copy() for _ in range(4)], limits.bounds.copy())
+        left, _, flags = accounting.rebalance(frictions, limits, after, cash, weights, guide, invested, work)  # type: ignore[arg-type]
+        if not flags:
+            return after, weights, left, False
+        move = self.trade(*(np.array([each]) for each in (holdings, wanted, cash, guide, invested)))
+        return move.after[0].tolist(), move.weights[0].tolist(), move.cash.item(), move.exceeded.item()
+
     def _quickly(
         self, holdings: Matrix, wanted: Matrix, cash: Vector, guides: Matrix, invested: Vector
     ) -> tuple[Move, Indices]:
@@ -110,6 +122,11 @@ class Limits:
     @cached_property
     def frictions(self) -> Frictions:
         return Frictions.of(self.costs, self.mandate.max_turnover)
+
+    @cached_property
+    def _as_lists(self) -> tuple[Frictions, LimitArrays, list[float]]:
+        frictions, limits = ([np.asarray(each).tolist() for each in group] for group in (self.frictions, self.weights))
+        return Frictions(*frictions), LimitArrays(*limits), [0.0] * len(self.mandate.lower)
 
     @cached_property
     def centre(self) -> Vector:

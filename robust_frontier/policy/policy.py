@@ -1,6 +1,5 @@
 """A policy: a decision rule, followed within the mandate along any path of returns."""
 
-from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +16,7 @@ from robust_frontier.model.rule import Rule, State
 from robust_frontier.policy import realised
 from robust_frontier.policy.batch import Batch, chunks
 from robust_frontier.policy.description import cash_warnings, describe, trade_warnings
+from robust_frontier.policy.one_path import OnePath
 from robust_frontier.policy.walk import Rebalancing, Walker
 from robust_frontier.spec.base import parse
 from robust_frontier.spec.orders import Orders, OrdersRequest
@@ -49,35 +49,38 @@ class Policy:
         serves. The planned flows are applied. In place of `returns`, give the date `step` and the money in `holdings`
         as it stands. Raises `InputError`.
         """
-        terms, flow = self.terms, 0.0
+        return Trades(**self.trade_fields(returns, step, holdings))
+
+    def trade_fields(self, returns: Any, step: int | None, holdings: Any) -> dict[str, Any]:
+        """The fields of what `evaluate` gives, for a caller that only encodes them."""
+        terms, wealth, flow = self.terms, self.terms.wealth, 0.0
         if step is None and holdings is None:
             known = realised.returns_so_far(returns, terms)
-            (trades,) = deque(self.walk(1.0 + known[None]), maxlen=1)
-            step, flow = len(known), terms.payments[len(known)]
+            trades, step, flow = self._one_path.after(known), len(known), terms.payments.item(len(known))
         else:
             step, held = realised.account_now(step, holdings, returns, terms)
             self._require_step(step)
-            trades = self.walker.from_holdings(step, held / terms.wealth)
-        before, after = trades.before[0] * terms.wealth, trades.after[0] * terms.wealth
-        change = after - before
-        buy = np.maximum(change, 0.0)
-        outside, exceeded = bool(trades.outside[0]), bool(trades.exceeded[0])
-        released, debt = trades.released.item() * terms.wealth, trades.debt.item() * terms.wealth
-        return Trades(
-            step=step,
-            holdings_before=terms.by_name(before),
-            buy=terms.by_name(buy),
-            sell=terms.by_name(buy - change),
-            holdings_after=terms.by_name(after),
-            weights=terms.by_name(trades.weights[0]),
-            cost=trades.cost.item() * terms.wealth,
-            released_cash=released,
-            outside_support=outside,
-            turnover_exceeded=exceeded,
-            cash_flow=flow * terms.wealth,
-            debt=debt,
-            warnings=trade_warnings(outside, exceeded) + cash_warnings(released, debt),
-        )
+            trades = self._one_path.from_holdings(step, [value / wealth for value in held])
+        before, buy, sell, after = {}, {}, {}, {}
+        for asset, old, new in zip(terms.assets, trades.before, trades.after, strict=True):
+            before[asset], after[asset], change = old * wealth, new * wealth, new * wealth - old * wealth
+            buy[asset], sell[asset] = (change, 0.0) if change >= 0 else (0.0, -change)
+        released, debt = trades.released * wealth, trades.debt * wealth
+        return {
+            "step": step,
+            "holdings_before": before,
+            "buy": buy,
+            "sell": sell,
+            "holdings_after": after,
+            "weights": dict(zip(terms.assets, trades.weights, strict=True)),
+            "cost": trades.cost * wealth,
+            "released_cash": released,
+            "outside_support": trades.outside,
+            "turnover_exceeded": trades.exceeded,
+            "cash_flow": flow * wealth,
+            "debt": debt,
+            "warnings": trade_warnings(trades.outside, trades.exceeded) + cash_warnings(released, debt),
+        }
 
     def evaluate_batch(self, paths: Any) -> Batch:
         """Follow whole `paths` of simple returns, as [path][period][asset]. Raises `InputError`."""
@@ -126,6 +129,10 @@ class Policy:
     @cached_property
     def walker(self) -> Walker:
         return Walker(self.terms, self.rule)
+
+    @cached_property
+    def _one_path(self) -> OnePath:
+        return OnePath(self.walker)
 
     def _require_step(self, step: int) -> None:
         if step and (reason := self.rule.needs_returns):

@@ -1,13 +1,13 @@
 """Realised returns, as callers give them: lists, objects by name, NumPy arrays or pandas tables."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from robust_frontier.arrays import Array, Matrix, Vector
+from robust_frontier.arrays import Array, Matrix
 from robust_frontier.errors import Location, TooLargeError
 from robust_frontier.intake import per_asset
 from robust_frontier.intake.per_asset import refuse, require_all
@@ -27,23 +27,26 @@ def returns_so_far(returns: Any, terms: Terms) -> Matrix:
     return values
 
 
-def account_now(step: Any, holdings: Any, returns: Any, terms: Terms) -> tuple[int, Vector]:
+def account_now(step: Any, holdings: Any, returns: Any, terms: Terms) -> tuple[int, list[float]]:
     """The date, and the money (n_assets,) held on it."""
     if step is None or holdings is None:
         refuse(("step" if step is None else "holdings",), "is missing: step and holdings go together")
     if len(returns):
         refuse(("returns",), "cannot go with step and holdings; give one or the other")
     loc = ("holdings",)
-    held = _row(holdings, terms.assets, loc, default=0.0)
-    if not (np.abs(held).max() <= MAX_MONEY and (held.min() >= 0 or (terms.mandate.allows_shorts and held.sum() > 0))):
+    held, shorts = _row(holdings, terms.assets, loc, default=0.0), terms.mandate.allows_shorts
+    amounts: list[float] = held.tolist()
+    # The sum is NaN if any amount is.
+    if not (min(amounts) >= 0 and sum(amounts) <= MAX_MONEY):
         require_all(np.abs(held) <= MAX_MONEY, held, terms.assets, loc, f"an amount is at most {MAX_MONEY:g}")
-        rule = "the holdings must sum to more than 0" if terms.mandate.allows_shorts else "this policy allows no shorts"
-        require_all(held >= 0, held, terms.assets, loc, rule)
-    return date_of_trades(step, terms, ("step",)), held
+        if not (shorts and sum(amounts) > 0):
+            rule = "the holdings must sum to more than 0" if shorts else "this policy allows no shorts"
+            require_all(held >= 0, held, terms.assets, loc, rule)
+    return date_of_trades(step, terms, ("step",)), amounts
 
 
 def date_of_trades(step: Any, terms: Terms, loc: Location) -> int:
-    if isinstance(step, bool) or not isinstance(step, Integral) or not 0 <= int(step) < terms.periods:
+    if isinstance(step, bool) or not isinstance(step, int | Integral) or not 0 <= int(step) < terms.periods:
         refuse(loc, f"is {step}, but this plan trades on the dates 0 to {terms.periods - 1}")
     return int(step)
 
@@ -97,11 +100,14 @@ def _table(rows: Any, assets: Sequence[str], loc: Location) -> Matrix:
 
 def _row(row: Any, assets: Sequence[str], loc: Location, default: float | None = None) -> Array:
     row = plain(row)
-    if isinstance(row, Mapping):
+    if _is_list(row):
+        entries: Iterable[tuple[int | str, Any]] = enumerate(row)
+    elif isinstance(row, Mapping):
         row = {str(name): value for name, value in row.items()}
-    elif not _is_list(row):
+        entries = row.items()
+    else:
         refuse(loc, "must have a number for each asset" + "; one period is written [[...]]" * (default is None))
-    for key, value in row.items() if isinstance(row, Mapping) else enumerate(row):
+    for key, value in entries:
         if not isinstance(value, float) and (isinstance(value, bool) or not isinstance(value, Real)):
             refuse((*loc, key), "must be a number")
     return per_asset.vector(row, assets, loc, default)

@@ -15,7 +15,7 @@ from robust_frontier.policy.limits import Limits
 
 _LARGEST_MONEY = 1.7e308
 # Growth up to this needs no care, and a rule is shown no larger price relative: it lies outside every support anyway.
-_TAME = 1e100
+TAME = 1e100
 
 
 class Rebalancing(NamedTuple):
@@ -59,11 +59,11 @@ class Walker:
         if not steps:
             return
         with np.errstate(over="ignore"):
-            tame = relatives.max(axis=(0, 2), initial=1.0).prod() <= _TAME
-        seen, benchmark = relatives if tame else np.minimum(relatives, _TAME), terms.benchmark
+            tame = relatives.max(axis=(0, 2), initial=1.0).prod() <= TAME
+        seen, benchmark = relatives if tame else np.minimum(relatives, TAME), terms.benchmark
         for step in range(1, steps + 1):
             latest = relatives[:, step - 1]
-            benchmark = None if benchmark is None else np.minimum(benchmark * seen[:, step - 1], _TAME)
+            benchmark = None if benchmark is None else np.minimum(benchmark * seen[:, step - 1], TAME)
             holdings = trades.after * latest if tame else self._grown(trades.after, latest, step)
             cash = self._cash(step, trades)
             state = _state(step, seen[:, :step], holdings, cash, benchmark)
@@ -73,12 +73,6 @@ class Walker:
     def wealth_after(self, step: int, trades: Rebalancing, relatives: Matrix) -> Vector:
         """The wealth (paths,) on date `step`, after its flow and net of debt, from the `trades` of the date before."""
         return np.asarray(self._grown(trades.after, relatives, step).sum(axis=1) + self._cash(step, trades))
-
-    def from_holdings(self, step: int, holdings: Vector) -> Rebalancing:
-        """The trades of date `step` for one account's `holdings` (n_assets,), with no flow and no past."""
-        cash = np.zeros(1)
-        decision = self.rule.decide(_state(step, np.empty((1, 0, len(holdings))), holdings[None], cash))
-        return self._carry_out(step, holdings[None], cash, decision, np.zeros(1, dtype=bool))
 
     @cached_property
     def first(self) -> Rebalancing:

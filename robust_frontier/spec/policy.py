@@ -95,7 +95,7 @@ class PolicyDescription(About):
 
 
 class EvaluateRequest(Spec):
-    returns: ReturnRows = []
+    returns: ReturnRows = Field(default_factory=list, json_schema_extra={"default": []})
     """One row of simple returns for each period that has passed: fewer rows than `periods`."""
     step: Step | None = None
     """The date, counted from 0. With `holdings` it takes the place of `returns`."""

@@ -9,6 +9,7 @@ from robust_frontier.model.problem import Terms
 from robust_frontier.model.rule import State
 from robust_frontier.policy.policy import Policy
 from robust_frontier.policy.simple_rules import BuyAndHold, FixedMix
+from tests.policy.cases import names, random_costs, random_mandate
 
 RULE = FeedbackRule(
     first=np.array([0.5, 0.5]),
@@ -61,6 +62,27 @@ def test_both_simple_plans_are_feedback_rules(speed, plan):
         for rule in (FeedbackRule.simple(RULE.first, 4, speed), plan(RULE.first))
     )
     assert np.array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_one_account_gets_the_trades_of_its_path_among_many(seed):
+    random = np.random.default_rng(seed)
+    first, count = random.dirichlet(np.ones(4)), (1, 2, 5)[seed % 3]
+    knots = np.sort(random.choice([-0.3, 0.0, 0.1, 0.4], (5, count)))
+    assets = None if seed % 2 else np.array([0.0, 2.0, 3.0])
+    targets = random.dirichlet(np.ones(4 if assets is None else 3), knots.shape)
+    speeds, support = random.choice([0.0, 0.4, 1.0], knots.shape), np.array([[0.6] * 4, [1.8] * 4])
+    rule = FeedbackRule(first, knots, targets, 0 * knots, speeds, 0 * first, support, assets)
+    mandate = random_mandate(random, first, max_turnover=random.choice([None, 0.2]))
+    terms = Terms(names(4), 6, random_costs(random, 4), mandate, flows=random.normal(0, 0.3, 7), inflation=0.02)
+    policy, returns = Policy(terms, rule), np.expm1(random.normal(0, 0.25, (6, 5, 4)))
+    for step, many in enumerate(policy.walk(1 + returns)):
+        for path, rows in enumerate(returns):
+            one = policy.evaluate(rows[:step])
+            figures = [*one.holdings_after.values(), *one.weights.values(), one.cost, one.debt]
+            expected = [*many.after[path], *many.weights[path], many.cost[path], many.debt[path]]
+            assert figures == pytest.approx(expected, rel=0, abs=1e-12)
+            assert (one.outside_support, one.turnover_exceeded) == (many.outside[path], many.exceeded[path])
 
 
 def test_the_stored_arrays_keep_their_names_and_restore_the_rule():
