@@ -2,7 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
+import struct
+from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,6 +23,9 @@ from robust_frontier.version import require_version
 FORMAT = "robust-frontier-policy"
 # Version 2 added optional fields only, so a file of version 1 is read as it is.
 VERSION = 2
+
+_NUMBERS = frozenset((int, float))
+_pack_number = struct.Struct("<Qcd").pack
 
 
 class StoredArray(Spec):
@@ -103,27 +108,26 @@ def _try_out(policy: Policy) -> None:
 
 def _checksum(content: Any) -> str:
     """Of the values and not their spelling, so that a file which another program has parsed and written still opens."""
-    digest = hashlib.sha256()
-    for chunk in _chunks(content):
-        digest.update(len(chunk).to_bytes(8, "little") + chunk)
-    return digest.hexdigest()
+    return hashlib.sha256(_encoded(content)).hexdigest()
 
 
-def _chunks(value: Any) -> Iterator[bytes]:
+def _encoded(value: Any) -> bytes:
+    """Chunks, each after its length. Adding 0.0 turns -0.0 into 0.0."""
+    if type(value) in _NUMBERS:
+        return _pack_number(9, b"#", value + 0.0)
     if isinstance(value, dict):
-        yield b"{%d" % len(value)
-        for key in sorted(value):
-            yield key.encode()
-            yield from _chunks(value[key])
-    elif _are_numbers(numbers := value if isinstance(value, list) else [value]):
-        yield b"#" + (np.array(numbers, dtype="<f8") + 0.0).astype("<f8").tobytes()
-    elif isinstance(value, list):
-        yield b"[%d" % len(value)
-        for item in value:
-            yield from _chunks(item)
-    else:
-        yield b'"' + value.encode() if isinstance(value, str) else repr(value).encode()
+        return b"".join([_text(f"{{{len(value)}"), *[_text(key) + _encoded(value[key]) for key in sorted(value)]])
+    if not isinstance(value, list):
+        return _text(f'"{value}' if isinstance(value, str) else repr(value))
+    if _NUMBERS.issuperset(map(type, value)):
+        return _chunk(b"#" + (np.array(value, dtype="<f8") + 0.0).astype("<f8").tobytes())
+    return b"".join([_text(f"[{len(value)}"), *map(_encoded, value)])
 
 
-def _are_numbers(values: list[Any]) -> bool:
-    return set(map(type, values)) <= {int, float}
+@lru_cache(4096)
+def _text(text: str) -> bytes:
+    return _chunk(text.encode())
+
+
+def _chunk(data: bytes) -> bytes:
+    return len(data).to_bytes(8, "little") + data
