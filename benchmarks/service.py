@@ -32,7 +32,7 @@ from worker.settings import WorkerSettings
 from worker.store import store_url
 
 WORKERS = 2
-_PAIRS = 25
+_PAIRS, _SCALING_PAIRS = 25, 5
 _REPORT = """
 done = function(summary, latency)
   local errors = summary.errors.status + summary.errors.timeout + summary.errors.read
@@ -43,10 +43,8 @@ end
 
 def run():
     defaults = {name: Settings.model_fields[name].default for name in ("worker_nice", "warm_helpers")}
-    one, two = (_seconds_on(workers, twelve_funds()) for workers in (1, 2))
-    print_table(
-        "The 12 funds, 20 points", ("One worker", "Two workers", "Ratio"), [(duration(one), duration(two), one / two)]
-    )
+    header = ("Workers", "POST to result", "Cores in use", "Times as fast as one")
+    print_table("The 12 funds, 20 points", header, _scaling(twelve_funds()))
     with tempfile.TemporaryDirectory() as folder, Service(folder, workers=WORKERS, **defaults) as service:
         header = ("Request", "Optimal points", "POST to result", "Largest worker process, MB")
         print_table("The examples through HTTP", header, _examples(service))
@@ -60,12 +58,38 @@ def run():
         print_table("Latency of one policy evaluation", header, _latency(service))
 
 
-def _seconds_on(workers, request):
-    with tempfile.TemporaryDirectory() as folder, Service(folder, workers=workers) as service:
-        eventually(lambda: psutil.cpu_percent(interval=0.5) < 20)
-        started = time.perf_counter()
-        assert service.run(request)["status"] == "succeeded"
-        return time.perf_counter() - started
+def _scaling(request):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service(Path(folder, "one"), workers=1) as one,
+        Service(Path(folder, "two"), workers=2) as two,
+    ):
+        runs = [[_timed(service, request) for service in (one, two)] for _ in range(_SCALING_PAIRS)]
+    assert all(run[2] == runs[0][0][2] for pair in runs for run in pair), "the results differ"
+    seconds, cores = (np.array([[run[field] for run in pair] for pair in runs]) for field in (0, 1))
+    for count, column in ((1, 0), (2, 1)):
+        ratio = median(seconds[:, 0] / seconds[:, column])
+        yield str(count), duration(median(seconds[:, column])), median(cores[:, column]), ratio
+
+
+def _timed(service, request):
+    """The seconds to the result, the cores that the service's processes used in that time, and the result."""
+    eventually(lambda: psutil.cpu_percent(interval=0.5) < 20)
+    used, started = _processor_seconds(service), time.perf_counter()
+    job = service.run(request)
+    seconds = time.perf_counter() - started
+    service.http.delete(f"/v1/frontiers/{job['id']}").raise_for_status()
+    # A horse's time passes to its worker when it ends.
+    eventually(lambda: not any(service.child(name).children() for name in _frontier_workers(service)))
+    return seconds, (_processor_seconds(service) - used) / seconds, job["result"] | {"solve_seconds": None}
+
+
+def _frontier_workers(service):
+    return [f"frontier worker {number + 1}" for number in range(service.settings["workers"])]
+
+
+def _processor_seconds(service):
+    return sum(sum(process.cpu_times()[:4]) for process in service.descendants())
 
 
 def _examples(service):

@@ -29,6 +29,11 @@ class Ends:
     method: MethodReport
     solver: Callable[[], Solver]
 
+    def settled(self) -> "Ends":
+        """From what two searches found. Where they are one plan, or one is as good in both figures, it is both."""
+        low, high = (self.low, self.low) if is_single_plan(self) else undominated(self.low, self.high)
+        return replace(self, low=low, high=high)
+
     def lowest_risk(self) -> Solution:
         return self.low
 
@@ -58,14 +63,12 @@ class PointSolver:
     def solver(self) -> Solver:
         return self._choice[0]
 
-    def ends(self) -> Ends:
+    def report(self) -> MethodReport:
         solver, reason = self._choice
-        low, high = (
-            (solver.lowest_risk(),) * 2
-            if is_single_plan(solver)
-            else undominated(solver.lowest_risk(), solver.highest_return())
-        )
-        return Ends(low, high, solver.report().model_copy(update={"reason": reason}), self.solver)
+        return solver.report().model_copy(update={"reason": reason})
+
+    def ends(self) -> Ends:
+        return Ends(self.solver().lowest_risk(), self.solver().highest_return(), self.report(), self.solver).settled()
 
     def targets(self, ends: Ends) -> list[Target]:
         wanted, terms = self._wanted, self._problem.terms

@@ -67,16 +67,16 @@ local function clear_work(job)
   call('SREM', 'rf:open', job)
 end
 
--- `plan` names the way that the job is cut. `after` is a JSON list that gives each part the part it follows, or -1.
+-- `plan` names the way that the job is cut. `after` is a JSON list that gives each part the parts it follows.
 local function start_work(job, plan, after)
   local work, parts = 'rf:work:' .. job, cjson.decode(after)
   call('SADD', 'rf:open', job)
   call('HSET', work, 'plan', plan, 'left', #parts)
   for position, earlier in ipairs(parts) do
-    if earlier < 0 then
-      call('RPUSH', 'rf:waiting:' .. job, position - 1)
-    else
-      call('HSET', work, 'next:' .. earlier, (call('HGET', work, 'next:' .. earlier) or '') .. ' ' .. position - 1)
+    if #earlier == 0 then call('RPUSH', 'rf:waiting:' .. job, position - 1) end
+    for _, part in ipairs(earlier) do
+      call('HINCRBY', work, 'needs:' .. position - 1, 1)
+      call('HSET', work, 'next:' .. part, (call('HGET', work, 'next:' .. part) or '') .. ' ' .. position - 1)
     end
   end
   if #parts == 0 then enqueue(job, 'last', 'RPUSH') else offer_part(job) end
@@ -176,29 +176,6 @@ function ops.claim(job, step, lease, lease_ms)
   return true
 end
 
--- Gives a worker its job's next step, unless another job waits in one of its `queues`, a JSON list of keys.
-function ops.claim_next(job, lease, lease_ms, queues)
-  local prefix, step = task_id(job, ''), nil
-  local tasks = call('HGETALL', 'rf:tasks:' .. job)
-  for index = 1, #tasks, 2 do
-    if tasks[index + 1] == lease then return tasks[index] end
-  end
-  for _, queue in ipairs(cjson.decode(queues)) do
-    for _, id in ipairs(call('LRANGE', queue, 0, 1)) do
-      if string.sub(id, 1, #prefix) ~= prefix then return false end
-      step = step or string.sub(id, #prefix + 1)
-    end
-  end
-  if step then
-    call('LPOP', queue_of(job))
-  else
-    step = call('LPOP', 'rf:waiting:' .. job)
-    if not step then return false end
-    call('HSET', 'rf:tasks:' .. job, step, '')
-  end
-  return ops.claim(job, step, lease, lease_ms) and step
-end
-
 function ops.renew(job, step, lease, lease_ms)
   in_memory_only()
   return holds(job, step, lease) and call('ZADD', 'rf:leases', now() + lease_ms, lease) >= 0
@@ -220,7 +197,7 @@ function ops.store_part(job, step, lease, steps, output)
   if #ARGV > 5 then announce(job, 'running') end
   set_progress(job, step, steps)
   for follower in string.gmatch(call('HGET', work, 'next:' .. step) or '', '%d+') do
-    call('RPUSH', 'rf:waiting:' .. job, follower)
+    if call('HINCRBY', work, 'needs:' .. follower, -1) <= 0 then call('RPUSH', 'rf:waiting:' .. job, follower) end
   end
   offer_part(job)
   if call('HINCRBY', work, 'left', -1) == 0 then enqueue(job, 'last', 'LPUSH') end

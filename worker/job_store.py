@@ -111,10 +111,8 @@ class JobStore:
     def claim(self, lease: Lease, seconds: float) -> bool:
         return bool(self._note("claim", *astuple(lease), round(seconds * 1000)))
 
-    def claim_next(self, job: str, token: str, seconds: float, queues: Sequence[str]) -> Lease | None:
-        """A lease on a further step of `job`, if it has one and no other job waits in `queues`."""
-        step = self._note("claim_next", job, token, round(seconds * 1000), orjson.dumps(queues))
-        return Lease(job, step.decode(), token) if step else None
+    def is_open(self, job: str) -> bool:
+        return bool(self.redis.sismember("rf:open", job))
 
     def has_plan(self, lease: Lease, work: Work) -> bool:
         """Whether the job's stored parts are those of `work`, as this version cuts and computes them."""
@@ -171,8 +169,8 @@ class JobStore:
 
 
 def _plan(work: Work) -> tuple[bytes, bytes]:
-    """A name for the way that this version cuts the job, and for each part the one that it follows, or -1."""
-    after = orjson.dumps([-1 if part.after is None else part.after for part in work.parts])
+    """A name for the way that this version cuts the job, and for each part those that it follows."""
+    after = orjson.dumps([list(part.after) for part in work.parts])
     return f"{__version__} {ALGORITHM_VERSION} {hashlib.sha256(after).hexdigest()[:16]}".encode(), after
 
 

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -33,6 +34,8 @@ from worker.tasks import perform
 
 _WATCH_INTERVAL = 0.1
 _RENEW_INTERVAL = 0.5
+# How often a worker with an idle horse asks whether its job has ended. RQ waits in whole seconds.
+_IDLE_HORSE_SECONDS = 1
 
 
 def worker_died(attempts: int, ending: str) -> ProblemError:
@@ -54,6 +57,9 @@ class _Queue(Queue):
 
 class QueueWorker(Worker):
     queue_class = _Queue
+    # The latest step's, and the pipe to its horse.
+    _lease: Lease
+    _pipe: Connection
 
     def __init__(self, kinds: list[str], settings: WorkerSettings) -> None:
         self._settings = settings
@@ -70,45 +76,41 @@ class QueueWorker(Worker):
         self._install_signal_handlers()
         with suppress(StopRequested):
             while not self._stop_requested:
-                if task := self.dequeue_job_and_maintain_ttl(self.dequeue_timeout):
+                patience = _IDLE_HORSE_SECONDS if self.horse_pid else None
+                if task := self.dequeue_job_and_maintain_ttl(self.dequeue_timeout, patience):
                     self._busy = True
                     self.execute_job(*task)
                     self._busy = False
+                if self.horse_pid and not retry_outages(lambda: self._store.is_open(self._lease.job)):
+                    self._end_horse()
 
     def execute_job(self, job: Job, queue: Queue) -> None:
-        """The horse stays for further steps while no other job waits, so that it prepares the request only once."""
+        """The horse stays until its job ends or another job comes, so that it prepares the request only once."""
         kind, job_id, step = job.args
-        self._lease = Lease(f"{kind}:{job_id}", step, uuid4().hex)
-        if not retry_outages(lambda: self._store.claim(self._lease, self._settings.lease_seconds)):
+        lease = Lease(f"{kind}:{job_id}", step, uuid4().hex)
+        if not retry_outages(lambda: self._store.claim(lease, self._settings.lease_seconds)):
             return
-        self._pipe, self._horse_pipe = Pipe()
-        self.fork_work_horse(job, queue)
-        self._horse_pipe.close()
-        with self._pipe:
-            while self.horse_pid:
-                self._supervise_step()
-
-    def _supervise_step(self) -> None:
-        started, lease = time.monotonic(), self._lease
+        # An idle horse sends nothing, so its pipe is ready only if it has died.
+        if self.horse_pid and (lease.job != self._lease.job or self._pipe.poll()):
+            self._end_horse()
+        self._lease, started = lease, time.monotonic()
+        if self.horse_pid:
+            # If the horse has just died, watching it will tell.
+            with suppress(OSError):
+                self._pipe.send_bytes(f"{lease.step} {lease.token}".encode())
+        else:
+            self._pipe, self._horse_pipe = Pipe()
+            self.fork_work_horse(job, queue)
+            self._horse_pipe.close()
         answered, problem = self._watch(started)
         ending = "a step without an answer" if answered else self._end_horse()
         retry_outages(lambda: self._settle(problem, time.monotonic() - started, ending))
-        if not answered:
-            return
-        queues = [queue.key for queue in self.queues]
-        claim = partial(self._store.claim_next, lease.job, uuid4().hex, self._settings.lease_seconds, queues)
-        if self._stop_requested or (following := retry_outages(claim)) is None:
-            self._end_horse()
-            return
-        self._lease = following
-        # If the horse has just died, watching it will tell.
-        with suppress(OSError):
-            self._pipe.send_bytes(f"{following.step} {following.token}".encode())
 
     def _end_horse(self) -> str:
         os.kill(self.horse_pid, signal.SIGKILL)
         status = os.waitpid(self.horse_pid, 0)[1]
         self._horse_pid = 0
+        self._pipe.close()
         return describe_exit(status)
 
     def perform_job(self, job: Job, queue: Queue) -> bool:
@@ -125,18 +127,20 @@ class QueueWorker(Worker):
 
     def _watch(self, started: float) -> tuple[bool, ProblemError | None]:
         """Wait until the horse answers, dies or must be ended. Gives whether it answered, and the limit it broke."""
-        renewed = started
+        renewed, held = started, True
         while not self._stop_requested:
             if self._pipe.poll(_WATCH_INTERVAL):
                 with suppress(EOFError, OSError):
                     return bool(self._pipe.recv_bytes()), None
                 break
+            # Only after one more wait: a lease also ends when the horse stores its part, just before it answers.
+            if not held:
+                break
             if problem := self._broken_limit(time.monotonic() - started):
                 return False, problem
             if time.monotonic() - renewed >= _RENEW_INTERVAL:
                 with suppress(RedisError):
-                    if not self._store.renew(self._lease, self._settings.lease_seconds):
-                        break
+                    held = self._store.renew(self._lease, self._settings.lease_seconds)
                 renewed = time.monotonic()
         return False, None
 

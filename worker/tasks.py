@@ -92,8 +92,8 @@ def _stored_datasets(store: JobStore) -> DatasetLookup:
 def _run_part(store: JobStore, lease: Lease, work: Work) -> None:
     index = int(lease.step)
     part = work.parts[index]
-    earlier = retry_outages(lambda: store.parts(lease, [] if part.after is None else [part.after]))
-    output = work.run_part(index, earlier[0] if earlier else None, _Reporter(store, lease, part.steps))
+    earlier = retry_outages(lambda: store.parts(lease, part.after))
+    output = work.run_part(index, earlier, _Reporter(store, lease, part.steps))
     points = work.preview(index, output)
     retry_outages(lambda: store.store_part(lease, part.steps, output, points))
 

@@ -1,6 +1,7 @@
 """A worker on which frontiers are cut as the test says, so that their parts can be held and counted.
 
-A request's `frontier.points` is its number of followers. Part N waits while the file `hold-N` is in the data folder.
+A request's `frontier.points` is its number of followers. They follow parts 0 and 1.
+Part N waits while the file `hold-N` is in the data folder.
 """
 
 import os
@@ -20,16 +21,16 @@ FOLDER = Path(os.environ.get("RF_DATA_DIR", ""))
 class FannedWork(Work):
     def __init__(self, request, datasets):
         self._result = solve(request).result
-        self.parts = [Part(steps=0), *[Part(after=0)] * len(self._result.points)]
+        self.parts = [Part(steps=0), Part(steps=0), *[Part(after=[0, 1])] * len(self._result.points)]
 
     def run_part(self, index, earlier, progress):
-        assert earlier == (b"0" if index else None)
+        assert earlier == ([b"0", b"1"] if index > 1 else [])
         while (FOLDER / f"hold-{index}").exists():
             time.sleep(0.01)
         return b"%d" % index
 
     def preview(self, index, output):
-        return {index - 1: self._result.points[index - 1]} if index else {}
+        return {index - 2: self._result.points[index - 2]} if index > 1 else {}
 
     def finish(self, outputs, progress):
         assert outputs == [b"%d" % index for index in range(len(self.parts))]

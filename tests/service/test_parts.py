@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 
 from robust_frontier.client import Client
@@ -56,7 +57,7 @@ def test_the_warm_up_has_run_once_when_the_service_is_ready(service):
 
 
 def test_followers_spread_over_the_workers_and_their_points_show_as_they_come(service, hold):
-    hold(2)
+    hold(3)
     location = service.submit(samples.quick(frontier={"points": 100}))
     eventually(lambda: service.http.get(location).json()["progress"]["done"] == 99)
     running = service.http.get(location).json()
@@ -74,17 +75,32 @@ def test_followers_spread_over_the_workers_and_their_points_show_as_they_come(se
     assert (job["status"], job["attempts"], job["ready_points"]) == ("succeeded", 1, [])
     assert all(ready["point"] == job["result"]["points"][ready["index"]] for ready in running["ready_points"])
     steps = started(service, location)
-    assert sorted(line["step"] for line in steps) == sorted([*map(str, range(101)), "last"])
-    assert 2 <= len({line["pid"] for line in steps}) <= 10, "a work horse should stay for the next part"
+    assert sorted(line["step"] for line in steps) == sorted([*map(str, range(102)), "last"])
+    assert 2 <= len({line["pid"] for line in steps}) <= 4, "a work horse should stay for the next part"
     assert service.redis().keys(f"*{job['id']}*") == [f"rf:job:frontier:{job['id']}".encode()]
 
 
+def test_followers_wait_for_all_that_they_follow_and_an_idle_horse_waits_with_them(service, hold):
+    hold(0, 1)
+    location = service.submit(samples.quick())
+    horses = eventually(lambda: len(lines := started(service, location)) == 2 and {line["pid"] for line in lines})
+    hold(0, 2, 3)
+    time.sleep(1.5)
+    assert len(started(service, location)) == 2
+    hold(2, 3)
+    eventually(lambda: len(started(service, location)) == 4)
+    hold()
+    assert service.ended(location)["status"] == "succeeded"
+    assert {line["pid"] for line in started(service, location)} == horses
+    eventually(lambda: not any(map(psutil.pid_exists, horses)), 10)
+
+
 def test_a_quick_job_does_not_wait_for_all_parts_of_a_long_one(service, hold):
-    hold(10, 11, *range(40, 101))
+    hold(10, 11, *range(40, 102))
     long = service.submit(samples.quick(frontier={"points": 100}))
     eventually(lambda: {"10", "11"} <= {line["step"] for line in started(service, long)})
     quick = service.submit(samples.quick())
-    hold(*range(40, 101))
+    hold(*range(40, 102))
     assert service.ended(quick)["status"] == "succeeded"
     assert service.http.post(f"{long}/cancel").json()["status"] == "cancelled"
 

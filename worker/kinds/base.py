@@ -18,11 +18,11 @@ Progress: TypeAlias = Callable[[int, int], None]
 class Part:
     """A piece of a job that any worker may run, worth `steps` of the job's progress.
 
-    A part with `after` starts once that earlier part is stored, and gets its output. Any number may follow one part.
+    It starts once the earlier parts in `after` are stored, and gets their outputs. Any number may follow one part.
     """
 
     steps: int = 1
-    after: int | None = None
+    after: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class Work(ABC):
         """The job's `progress.total`."""
         return sum(part.steps for part in self.parts)
 
-    def run_part(self, index: int, earlier: bytes | None, progress: Progress) -> bytes:
-        """The output of part `index`, given that of the part it follows. `progress` counts within this part."""
+    def run_part(self, index: int, earlier: Sequence[bytes], progress: Progress) -> bytes:
+        """The output of part `index`, given those of the parts it follows. `progress` counts within this part."""
         raise NotImplementedError
 
     def preview(self, index: int, output: bytes) -> dict[int, BaseModel]:

@@ -1,6 +1,6 @@
 """A frontier as a job. Its policies, and the problem that simulation needs, are the job's files.
 
-Over several periods the first part finds the frontier's ends, and each point is then a part that any worker may take.
+Over several periods each end of the frontier is a part, and then each point. Any worker may take any part.
 """
 
 import time
@@ -21,9 +21,12 @@ from robust_frontier.spec.result import MethodReport, Point
 from robust_frontier.storage.policies import dump_policy
 from robust_frontier.storage.problems import dump_problem
 from robust_frontier.storage.solutions import dump_solution, load_solution
+from robust_frontier.targets import HIGHEST_RETURN, LOWEST_RISK
 from worker.kinds.base import JobOutput, Kind, Part, Progress, Work
 
 PROBLEM_FILE = "problem"
+
+_ENDS = LOWEST_RISK, HIGHEST_RETURN
 
 
 def policy_file(policy_id: str) -> str:
@@ -50,31 +53,31 @@ class FrontierWork(Work):
             "goal": request.risk.goal,
             "solve_for": request.frontier.solve_for,
         }
-        self.parts = [Part(steps=0), *[Part(after=0)] * request.frontier.count] if request.periods > 1 else []
+        ends, points = [Part(steps=0)] * len(_ENDS), [Part(after=range(len(_ENDS)))] * request.frontier.count
+        self.parts = ends + points if request.periods > 1 else []
         self._ends: Ends | None = None
 
     @property
     def total(self) -> int:
         return self._prepared.request.frontier.count
 
-    def run_part(self, index: int, earlier: bytes | None, progress: Progress) -> bytes:
+    def run_part(self, index: int, earlier: Sequence[bytes], progress: Progress) -> bytes:
         """Two lines of JSON: the point and the time taken, and then the plans."""
-        started, point = time.perf_counter(), None
-        if earlier is None:
-            ends = self._solver.ends()
-            plans: Any = [dump_solution(ends.low), dump_solution(ends.high), ends.method.model_dump()]
+        started, point, place = time.perf_counter(), None, index - len(_ENDS)
+        if place < 0:
+            plans: Any = [dump_solution(_ENDS[index].solve(self._solver.solver())), self._solver.report().model_dump()]
         else:
             ends, plans = self._known_ends(earlier), None
             # A frontier that is a single plan has one point, however many were asked for.
-            for target in self._solver.targets(ends)[index - 1 : index]:
-                solved = self._solver.point(index - 1, target, ends)
+            for target in self._solver.targets(ends)[place : place + 1]:
+                solved = self._solver.point(place, target, ends)
                 point, plans = solved.point.model_dump(), solved.solution and dump_solution(solved.solution)
         lines = [point, time.perf_counter() - started], plans
         return b"\n".join(orjson.dumps(line, option=orjson.OPT_SERIALIZE_NUMPY) for line in lines)
 
     def preview(self, index: int, output: bytes) -> dict[int, BaseModel]:
         point, _ = _line(output, 0)
-        return {} if point is None else {index - 1: Point.model_validate(point)}
+        return {} if point is None else {index - len(_ENDS): Point.model_validate(point)}
 
     def finish(self, outputs: Sequence[bytes], progress: Progress) -> JobOutput:
         frontier = self._gathered(outputs) if outputs else solve_prepared(self._solver.prepared, progress)
@@ -86,12 +89,13 @@ class FrontierWork(Work):
         points, seconds = zip(*(_line(output, 0) for output in outputs), strict=True)
         plans = ((point, _line(output, 1)) for point, output in zip(points, outputs, strict=True) if point)
         solved = [SolvedPoint(Point.model_validate(point), plan and load_solution(plan)) for point, plan in plans]
-        return gather(self._solver, self._known_ends(outputs[0]), solved, sum(seconds))
+        return gather(self._solver, self._known_ends(outputs), solved, sum(seconds))
 
-    def _known_ends(self, output: bytes) -> Ends:
+    def _known_ends(self, outputs: Sequence[bytes]) -> Ends:
         if self._ends is None:
-            low, high, method = _line(output, 1)
-            self._ends = Ends(load_solution(low), load_solution(high), MethodReport(**method), self._solver.solver)
+            (low, method), (high, _) = (_line(output, 1) for output in outputs[: len(_ENDS)])
+            found = Ends(load_solution(low), load_solution(high), MethodReport(**method), self._solver.solver)
+            self._ends = found.settled()
         return self._ends
 
     @cached_property
