@@ -4,14 +4,14 @@ The return before costs has exact moments, so only the cost is integrated. Indep
 give the standard error. A historical model is summed over its rows, with no error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from robust_frontier.arrays import Array, Indices, Vector
+from robust_frontier.arrays import Array, Indices, Matrix, Vector
 from robust_frontier.baselines.moments import Logs, MixedMoments
 from robust_frontier.baselines.stack import Stack
 from robust_frontier.model.costs import Costs
@@ -28,7 +28,7 @@ _NUMBERS = 200_000
 
 @dataclass(frozen=True, eq=False)
 class _Sample:
-    """Price `relatives` (replicates, models, k, points, n_assets) for `periods` (replicates, k) of some `models`."""
+    """Price `relatives` (n_assets, replicates, models, k, points) for `periods` (replicates, k) of some `models`."""
 
     models: Indices
     periods: Indices
@@ -44,39 +44,72 @@ def _normals(points: int, n_assets: int) -> Array:
     return np.asarray(ndtri(np.array([engine.random(points) for engine in engines]) + 2.0**-31))
 
 
-def _lognormal_sample(models: Sequence[ReturnModel], rows: Indices, distinct: int) -> _Sample:
-    """Where the `distinct` periods are too many, each replicate takes its own evenly spaced draw of them."""
-    n_assets = models[0].means.shape[1]
-    share = _NUMBERS // (_REPLICATES * len(rows) * n_assets)
-    count = int(np.clip(share // _FEWEST_POINTS, 1, distinct))
-    points = 2 ** int(np.log2(np.clip(share // count, _FEWEST_POINTS, _MOST_POINTS)))
+@lru_cache(maxsize=8)
+def _periods(count: int, distinct: int) -> Indices:
+    """(replicates, count): each replicate takes its own evenly spaced draw of the `distinct` periods."""
     offsets = np.random.default_rng(SEED).random((_REPLICATES, 1))
-    periods = ((np.arange(count) + offsets) * distinct / count).astype(np.intp)
-    normals = _normals(points, n_assets)
-    relatives = np.empty((_REPLICATES, len(rows), count, points, n_assets))
+    return ((np.arange(count) + offsets) * distinct / count).astype(np.intp)
+
+
+def drawn(model: ReturnModel, count: int, distinct: int, points: int) -> Array:
+    """Price relatives (n_assets, replicates, count, points) for `count` of the `distinct` periods."""
+    normals, periods = _normals(points, model.means.shape[1]), _periods(count, distinct)
+    relatives = np.empty((normals.shape[2], _REPLICATES, count, points))
     for period in np.unique(periods):
         replicates, places = np.nonzero(periods == period)
-        for place, row in enumerate(rows):
-            relatives[replicates, place, places] = models[row].relatives(period, normals[replicates])
-    return _Sample(rows, periods, relatives)
+        relatives[:, replicates, places] = model.relatives(period, normals[replicates]).transpose(2, 0, 1)
+    return relatives
+
+
+Draw = Callable[[ReturnModel, int, int, int], Array]
+
+
+def _lognormal_sample(models: Sequence[ReturnModel], rows: Indices, distinct: int, draw: Draw) -> _Sample:
+    share = _NUMBERS // (_REPLICATES * len(rows) * models[0].means.shape[1])
+    count = min(max(share // _FEWEST_POINTS, 1), distinct)
+    points = 2 ** int(np.log2(min(max(share // count, _FEWEST_POINTS), _MOST_POINTS)))
+    relatives = np.stack([draw(models[row], count, distinct, points) for row in rows], axis=2)
+    return _Sample(rows, _periods(count, distinct), relatives)
+
+
+def rebalancing_cost(relatives: Matrix, weights: Vector, costs: Costs) -> tuple[Vector, Vector]:
+    """The gross wealth (points,) of long `weights` after `relatives` (n_assets, points), and what rebalancing costs.
+
+    It is `Costs.affordable` for one portfolio. One Newton step settles nearly every point, and only the rest go on.
+    """
+    selling, spread = weights * costs.sell, weights * (costs.buy + costs.sell)
+    gross, fees = np.array([weights, selling]) @ relatives
+    kept = 1.0 - selling.sum()
+
+    def settled(relatives: Matrix, wealth: Vector, proceeds: Vector) -> Vector:
+        buying = relatives < wealth
+        bought = buying.astype(float)
+        slope = kept + spread @ bought
+        bought *= relatives
+        wealth = (proceeds + spread @ bought) / slope
+        if len(turned := np.flatnonzero((buying & (relatives >= wealth)).any(axis=0))):
+            wealth[turned] = settled(relatives.take(turned, axis=1), wealth[turned], proceeds[turned])
+        return wealth
+
+    return gross, gross - settled(relatives, gross, gross - fees) if len(weights) > 1 else np.zeros_like(gross)
 
 
 class Drag:
-    """The fixed mix's true figures under `models`, which `stack` holds in the same order."""
+    """The fixed mix's true figures under `models`, which `stack` holds in the same order. `draw` is as `drawn`."""
 
-    def __init__(self, models: Sequence[ReturnModel], stack: Stack, costs: Costs) -> None:
+    def __init__(self, models: Sequence[ReturnModel], stack: Stack, costs: Costs, draw: Draw) -> None:
         self._costs = costs
         discrete = np.array([model.distribution().discrete for model in models])
         self._samples = [
             _Sample(
                 np.array([row]),
                 np.zeros((1, 1), np.intp),
-                models[row].distribution().nodes(np.empty(0))[None, None, None],
+                models[row].distribution().nodes(np.empty(0)).T[:, None, None, None],
             )
             for row in np.flatnonzero(discrete).tolist()
         ]
         if len(lognormal := np.flatnonzero(~discrete)):
-            self._samples.append(_lognormal_sample(models, lognormal, int(np.count_nonzero(stack.rebalancings))))
+            self._samples.append(_lognormal_sample(models, lognormal, int(np.count_nonzero(stack.rebalancings)), draw))
 
     def measure(self, moments: MixedMoments) -> tuple[Vector, Vector, Accuracy]:
         """Returns and variances (models,), and the largest of their standard errors."""
@@ -95,18 +128,16 @@ class Drag:
     def _missed(self, sample: _Sample, moments: MixedMoments) -> Logs:
         """What the closed form leaves out of the horizon's logs, as (replicates, models)."""
         held, tracked = np.flatnonzero(moments.weights), moments.benchmark_assets
-        grown = sample.relatives[..., held] * moments.weights[held]
-        gross = grown.sum(axis=-1)
-        cost = gross - Costs(self._costs.buy[held], self._costs.sell[held]).affordable(grown, moments.weights[held])
-        cost = cost * (len(held) > 1)
+        relatives, costs = sample.relatives, Costs(self._costs.buy[held], self._costs.sell[held])
+        found = rebalancing_cost(relatives[held].reshape(len(held), -1), moments.weights[held], costs)
+        gross, cost = (each.reshape(relatives[0].shape) for each in found)
         mean_cost = cost.mean(axis=-1)
         surprise = (cost - mean_cost[..., None]) / cost.shape[-1]
         at = sample.models[None, :, None], sample.periods[:, None, :]
         true = Logs.of(
             moments.mean[at] - mean_cost,
-            np.maximum(moments.variance[at] + (surprise * (cost - 2.0 * gross)).sum(axis=-1), 0.0),
-            moments.covariances[at][..., tracked]
-            - (surprise[..., None, :] @ sample.relatives[..., tracked])[..., 0, :],
+            np.maximum(moments.variance[at] + np.vecdot(surprise, cost - 2.0 * gross), 0.0),
+            moments.covariances[at][..., tracked] - np.moveaxis(np.vecdot(surprise, relatives[tracked]), 0, -1),
             moments.stack.means[at][..., tracked],
         )
         closed, dates = moments.by_period, moments.stack.periods - 1

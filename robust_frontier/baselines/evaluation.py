@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import sqrt
 
 import numpy as np
 
 from robust_frontier.arrays import Indices, Matrix, Vector
-from robust_frontier.baselines.drag import Drag
+from robust_frontier.baselines.drag import Drag, Draw, drawn
 from robust_frontier.baselines.moments import HeldMoments, MixedMoments, PlanMoments
 from robust_frontier.baselines.stack import FamilyStacks, Stack
 from robust_frontier.model.ambiguity import BudgetFamily
@@ -19,17 +19,18 @@ from robust_frontier.model.worst_case import listed, neighbours, search
 from robust_frontier.spec.result import Accuracy
 
 _MOST_OPTIMISED_ASSETS = 12
+_KEPT_MEMBERS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
-    """A plan's true `figures`, and what a search needs to improve on it.
+class Guard:
+    """What a search needs to improve on a plan.
 
     That is the `rivals` to guard against, and `offsets` (2, rivals): by how much the true returns and variances pass
-    the closed forms on `rivals`. It is `complete` if the search that led here knew of the worst rivals.
+    the closed forms on `rivals`. It is `complete` if the search that led here knew of the worst rivals. Members of a
+    family have `signs` (rivals, n_assets).
     """
 
-    figures: Figures
     rivals: Stack
     offsets: Matrix
     complete: bool = True
@@ -42,22 +43,37 @@ class ListEvaluator:
     can_optimise = True
 
     def __init__(
-        self, terms: Terms, models: Sequence[ReturnModel], stack: Stack | None = None, family: bool = False
+        self,
+        terms: Terms,
+        models: Sequence[ReturnModel],
+        stack: Stack | None = None,
+        family: bool = False,
+        draw: Draw = drawn,
     ) -> None:
-        self.terms, self._models, self._family = terms, models, family
+        self.terms, self._models, self._family, self._draw = terms, models, family, draw
         self.stack = Stack.of(models) if stack is None else stack
 
     def figures(self, plan: PlanMoments, weights: Vector) -> Figures:
-        return self._named(*self._measure(plan, weights))
+        return self._named(*self._measure(plan(self.stack, self.terms, self.terms.first_holdings(weights))))
 
-    def evaluation(self, plan: PlanMoments, weights: Vector, earlier: Evaluation | None = None) -> Evaluation:
-        returns, variances, accuracy = self._measure(plan, weights)
-        closed = plan(self._sketch, self.terms, self.terms.first_holdings(weights))
+    def guard(self, plan: PlanMoments, weights: Vector) -> Guard:
+        """For a search from `weights`, with the closed forms taken as true."""
+        return Guard(self._rivals, np.zeros((2, len(self._rivals))))
+
+    def evaluation(self, plan: PlanMoments, weights: Vector, earlier: Guard | None = None) -> tuple[Figures, Guard]:
+        figures, offsets = self.measured(plan, weights)
+        return figures, Guard(self._rivals, offsets)
+
+    def measured(self, plan: PlanMoments, weights: Vector) -> tuple[Figures, Matrix]:
+        """The figures, and the `Guard.offsets` of the rivals."""
+        holdings = self.terms.first_holdings(weights)
+        moments = plan(self.stack, self.terms, holdings)
+        returns, variances, accuracy = self._measure(moments)
+        closed = moments if self._sketch is self.stack else plan(self._sketch, self.terms, holdings)
         offsets = np.array([returns - closed.returns, variances - closed.variances])[:, 1:]
-        return Evaluation(self._named(returns, variances, accuracy), self._rivals, offsets)
+        return self._named(returns, variances, accuracy), offsets
 
-    def _measure(self, plan: PlanMoments, weights: Vector) -> tuple[Vector, Vector, Accuracy]:
-        moments = plan(self.stack, self.terms, self.terms.first_holdings(weights))
+    def _measure(self, moments: HeldMoments | MixedMoments) -> tuple[Vector, Vector, Accuracy]:
         if isinstance(moments, MixedMoments) and not self.terms.costs.free:
             return self._drag.measure(moments)
         return moments.returns, moments.variances, EXACT
@@ -82,7 +98,7 @@ class ListEvaluator:
 
     @cached_property
     def _drag(self) -> Drag:
-        return Drag(self._models, self.stack, self.terms.costs)
+        return Drag(self._models, self.stack, self.terms.costs, self._draw)
 
 
 class SearchEvaluator:
@@ -90,6 +106,9 @@ class SearchEvaluator:
 
     def __init__(self, terms: Terms, family: BudgetFamily) -> None:
         self.terms, self._family, self._stacks = terms, family, FamilyStacks(family)
+        # Near plans have the same worst members, whose draws take longer than their figures.
+        self._draw, self._member = lru_cache(_KEPT_MEMBERS)(drawn), lru_cache(_KEPT_MEMBERS)(self._new_member)
+        self._listing = lru_cache(2)(self._new_listing)
 
     @property
     def can_optimise(self) -> bool:
@@ -97,42 +116,59 @@ class SearchEvaluator:
         return self.terms.n_assets <= _MOST_OPTIMISED_ASSETS
 
     def figures(self, plan: PlanMoments, weights: Vector) -> Figures:
-        return self._under(self._worst(plan, weights, np.empty((0, len(weights))))).figures(plan, weights)
+        return self._listing(self._worst(plan, weights).tobytes()).figures(plan, weights)
 
-    def evaluation(self, plan: PlanMoments, weights: Vector, earlier: Evaluation | None = None) -> Evaluation:
-        """Its rivals are the worst members here, those next to them, and the rivals of the `earlier` evaluation."""
-        signs = np.empty((0, len(weights))) if earlier is None or earlier.signs is None else earlier.signs
-        worst = self._worst(plan, weights, signs)
-        found = self._under(worst).evaluation(plan, weights)
-        complete = all((signs == member).all(axis=1).any() for member in worst)
+    def guard(self, plan: PlanMoments, weights: Vector) -> Guard:
+        """For a search from `weights`, with the closed forms taken as true."""
+        return self._guard(self._worst(plan, weights), np.zeros(2), None)
+
+    def evaluation(self, plan: PlanMoments, weights: Vector, earlier: Guard | None = None) -> tuple[Figures, Guard]:
+        worst = self._worst(plan, weights, earlier.signs if earlier else None)
+        figures, offsets = self._listing(worst.tobytes()).measured(plan, weights)
+        return figures, self._guard(worst, offsets.diagonal(), earlier)
+
+    def _guard(self, worst: Matrix, offsets: Vector, earlier: Guard | None) -> Guard:
+        """Its rivals are the `worst` members, those next to them, and the `earlier` rivals."""
+        signs = worst[:0] if earlier is None or earlier.signs is None else earlier.signs
+        digits = 3.0 ** np.arange(worst.shape[1])
+        complete = bool(((worst @ digits)[:, None] == signs @ digits).any(axis=1).all())
         if not complete:
-            signs = np.unique(np.vstack([signs, *(neighbours(each, self._family.budget) for each in worst)]), axis=0)
-        offsets = np.tile(found.offsets.diagonal()[:, None], len(signs))
-        return Evaluation(found.figures, self._stacks.of(signs, sketch=True), offsets, complete, signs)
+            signs = np.vstack([signs, *(neighbours(each, self._family.budget) for each in worst)])
+            signs = signs[np.unique(signs @ digits, return_index=True)[1]]
+        rivals = earlier.rivals if earlier and complete else self._stacks.of(signs, sketch=True)
+        return Guard(rivals, offsets[:, None].repeat(len(signs), axis=1), complete, signs)
 
-    def _worst(self, plan: PlanMoments, weights: Vector, known: Matrix) -> Matrix:
+    def _worst(self, plan: PlanMoments, weights: Vector, known: Matrix | None = None) -> Matrix:
         """The signs (2, n_assets) of the lowest return and of the highest risk, no milder than any `known` signs."""
-        holdings, benchmark = self.terms.first_holdings(weights), self.terms.benchmark
+        family, holdings, benchmark = self._family, self.terms.first_holdings(weights), self.terms.benchmark
         assets = np.flatnonzero(holdings if benchmark is None else holdings + benchmark)
+        seen: dict[bytes, HeldMoments | MixedMoments] = {}
 
         def moments(signs: Matrix) -> HeldMoments | MixedMoments:
-            return plan(self._stacks.of(signs, sketch=True), self.terms, holdings)
+            if (key := signs.tobytes()) not in seen:
+                seen[key] = plan(self._stacks.of(signs, sketch=True), self.terms, holdings)
+            return seen[key]
 
         def worst(figures: Callable[[Matrix], Vector], starts: Matrix) -> Vector:
-            return search(self._family, _ClosedForm(figures, assets), starts, pairs=self.can_optimise)
+            return search(family, _ClosedForm(figures, assets), starts, pairs=self.can_optimise)
 
-        starts = np.vstack([np.zeros(len(weights)), known])
-        lowest = worst(lambda signs: moments(signs).returns, starts)
+        starts = np.zeros((1, len(weights))) if known is None else np.vstack([np.zeros(len(weights)), known])
         # Without a benchmark more growth is more risk. With one, either side of the bet may be the one that grows.
+        if benchmark is None:
+            exposure = (weights * family.shifts.sum(axis=0)).astype(np.float32).astype(float)
+            starts = np.vstack([starts, family.worst_signs(exposure), family.worst_signs(-exposure)])
+        lowest = worst(lambda signs: moments(signs).returns, starts)
         sides = [starts] if benchmark is None else [starts, lowest[None], -lowest[None]]
         riskiest = np.array([worst(lambda signs: -moments(signs).variances, each) for each in sides])
-        return np.array([lowest, riskiest[moments(riskiest).variances.argmax()]])
+        return np.array([lowest, riskiest[0 if benchmark is None else moments(riskiest).variances.argmax()]]) + 0.0
 
-    def _under(self, signs: Matrix) -> ListEvaluator:
-        signs = np.vstack([np.zeros(self.terms.n_assets), signs])
-        return ListEvaluator(
-            self.terms, [self._family.member(row) for row in signs], self._stacks.of(signs), family=True
-        )
+    def _new_listing(self, worst: bytes) -> ListEvaluator:
+        signs = np.vstack([np.zeros(self.terms.n_assets), np.frombuffer(worst).reshape(2, -1)])
+        models = [self._member(row.tobytes()) for row in signs]
+        return ListEvaluator(self.terms, models, self._stacks.of(signs), family=True, draw=self._draw)
+
+    def _new_member(self, signs: bytes) -> ReturnModel:
+        return self._family.member(np.frombuffer(signs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,8 +179,8 @@ class _ClosedForm:
     assets: Indices
 
     def changes(self, signs: Vector) -> Matrix:
-        others, assets = ((signs[self.assets] + [[2], [3]]) % 3 - 1).ravel(), np.tile(self.assets, 2)
-        members = np.tile(signs, (len(assets) + 1, 1))
+        others, assets = ((signs[self.assets] + [[2], [3]]) % 3 - 1).ravel(), np.concatenate([self.assets] * 2)
+        members = signs[None].repeat(len(assets) + 1, axis=0)
         members[np.arange(1, len(members)), assets] = others
         values, table = self.values(members), np.zeros((3, len(signs)))
         table[others.astype(np.intp) + 1, assets] = values[1:] - values[0]

@@ -29,12 +29,16 @@ class HeldMoments:
 
     def __init__(self, stack: Stack, terms: Terms, holdings: Vector) -> None:
         active = holdings if terms.benchmark is None else holdings - terms.benchmark
-        self._held_means, self._products = stack.held_means, stack.held_covariances @ active
+        self._stack, self._products = stack, stack.held_covariances @ active
         self.returns = stack.held_means @ active + (holdings.sum() - 1.0)
         self.variances = np.maximum(self._products @ active, 0.0)
 
     def slopes(self) -> tuple[Matrix, Matrix]:
-        return 1.0 + self._held_means, 2.0 * self._products
+        return 1.0 + self._stack.held_means, 2.0 * self._products
+
+    def curvature(self, model: int) -> Matrix:
+        """The Hessian in x of one model's variance."""
+        return 2.0 * self._stack.held_covariance(model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +110,12 @@ class MixedMoments:
             d_variance -= 2.0 * wealth * self._cross_slopes(growth)
         d_growth = self._in_holdings(d_growth) + 1.0 / self._invested
         return wealth * d_growth, self._in_holdings(d_variance) + by_growth * d_growth
+
+    def curvature(self, model: int) -> Matrix:
+        """The Hessian in x of one model's variance, but for the change in growth."""
+        stack, logs = self.stack, self.logs
+        scale = np.exp(2.0 * logs.growth[model] + logs.variance[model]) / (1.0 + self.mean[model].mean()) ** 2
+        return np.asarray(2.0 * stack.periods * scale * stack.covariances[stack.owner[model]].mean(axis=0))
 
     def _in_holdings(self, slopes: Matrix) -> Matrix:
         """`slopes` in the weights as slopes in the holdings."""

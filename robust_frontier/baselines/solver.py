@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from robust_frontier.arrays import Vector
+from robust_frontier.baselines.descent import Descent
 from robust_frontier.baselines.evaluation import ListEvaluator, SearchEvaluator
 from robust_frontier.baselines.moments import PlanMoments
-from robust_frontier.baselines.slsqp import Slsqp
 from robust_frontier.errors import SolverError
 from robust_frontier.model.first_stage import FirstStage, is_allowed
 from robust_frontier.model.problem import Problem
@@ -132,21 +132,22 @@ class PlanSolver:
         land it on the target's limit.
         """
         evaluator, terms, plan = self._evaluator, self._terms, self._kind.moments
-        evaluation = evaluator.evaluation(plan, weights)
+        # An end has no limit to land on, so it may get no second round in which to be corrected.
+        guard = evaluator.evaluation(plan, weights)[1] if target.value is None else evaluator.guard(plan, weights)
         tried: list[tuple[Vector, float]] = []
         for _ in range(_MOST_EVALUATIONS):
             step = _secant(*tried[-2:]) if len(tried) > 1 else None
             if step is None or not is_allowed(terms, step):
-                descent = Slsqp(plan, evaluation.rivals, terms, target, evaluation.offsets)
+                descent = Descent(plan, guard.rivals, terms, target, guard.offsets)
                 step = descent.run(self._first, terms.first_holdings(weights))
             weights = clean_weights(step)
-            evaluation = evaluator.evaluation(plan, weights, evaluation)
-            excess, allowed = target.miss(*evaluation.figures.worst_case), _MISS * evaluation.figures.size
-            tried = [*tried, (weights, excess)] if evaluation.complete else []
-            if evaluation.complete and (abs(excess) <= allowed or not evaluation.offsets.any()):
+            figures, guard = evaluator.evaluation(plan, weights, guard)
+            excess, allowed = target.miss(*figures.worst_case), _MISS * figures.size
+            tried = [*tried, (weights, excess)] if guard.complete else []
+            if guard.complete and (abs(excess) <= allowed or not guard.offsets.any()):
                 break
         fits = excess <= allowed and is_allowed(terms, weights)
-        return self._solution(weights, evaluation.figures, "slsqp") if fits else None
+        return self._solution(weights, figures, "sqp") if fits else None
 
     @cached_property
     def _first(self) -> FirstStage:

@@ -14,6 +14,8 @@ from robust_frontier.model.returns import ReturnModel, is_flat
 
 # Past this many periods × assets², searches are steered by the average period. Reported figures never are.
 _LARGEST_SKETCH = 50_000
+# Up to this many multiplications, a dense product is quicker than building a sparse one.
+_LARGEST_DENSE = 3_000_000
 
 
 def _sketched(means: Array, covariances: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
@@ -51,12 +53,16 @@ class _Submatrices:
     rows: Indices
 
     def __matmul__(self, vector: Vector) -> Matrix:
+        each = np.arange(len(self.rows))[:, None]
+        if len(self.rows) * self.table.size <= _LARGEST_DENSE:
+            spread = np.zeros((len(self.rows), len(self.table)))
+            spread[each, self.rows] = vector
+            return np.asarray((spread @ self.table)[each, self.rows])
         models, assets = np.nonzero((self.rows != self.rows[0]) & (vector != 0))
         columns = np.concatenate([self.rows[models, assets], self.rows[0, assets]])
         values = np.concatenate([vector[assets], -vector[assets]])
         changes = csr_array((values, (np.tile(models, 2), columns)), shape=(len(self.rows), len(self.table)))
-        products = vector @ self.table[self.rows[0]] + changes @ self.table
-        return np.take_along_axis(products, self.rows, axis=1)
+        return np.asarray((vector @ self.table[self.rows[0]] + changes @ self.table)[each, self.rows])
 
     def __getitem__(self, models: Indices) -> "_Submatrices":
         return _Submatrices(self.table, self.rows[models])
@@ -105,7 +111,11 @@ class Stack:
     def sketch(self) -> "Stack":
         """A stack like this one that is quick enough to steer a search."""
         means, covariances = _sketched(self.means, self.covariances)
-        return replace(self, means=means, covariances=covariances)
+        return self if means is self.means else replace(self, means=means, covariances=covariances)
+
+    def held_covariance(self, model: int) -> Matrix:
+        held = self.held_covariances
+        return held.table[held.rows[model]][:, held.rows[model]] if isinstance(held, _Submatrices) else held[model]
 
     @property
     def repeats(self) -> float:
@@ -138,7 +148,9 @@ class Stack:
         return products
 
     @cached_property
-    def _groups(self) -> list[tuple[Array, Indices]]:
+    def _groups(self) -> list[tuple[Array, Indices | slice]]:
+        if len(self.covariances) == 1:
+            return [(self.covariances[0], slice(None))]
         return [(self.covariances[own], np.flatnonzero(self.owner == own)) for own in np.unique(self.owner)]
 
 

@@ -1,5 +1,6 @@
 """The worst members of an ambiguity set: listed while they are few, and otherwise searched for."""
 
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -10,8 +11,10 @@ from robust_frontier.model.ambiguity import Ambiguity, BudgetFamily, Rivals
 from robust_frontier.model.returns import ReturnModel
 
 _MOST_STEPS = 20
+_TIE = 1e-10
 # Charges for moving a sign, as shares of the mean gain from moving one.
-_CHARGES = (0.0, 0.02, 0.1, 0.4)
+_CHARGES = (0.02, 0.1, 0.4)
+_SIGNS = np.array([[-1.0], [0.0], [1.0]])
 
 
 class Objective(Protocol):
@@ -43,48 +46,82 @@ def search(family: BudgetFamily, objective: Objective, starts: Matrix, pairs: bo
     member often leaves most means as estimated: shorter steps are tried too. With `pairs`, so is every change of two
     signs, since two can pay together where neither does alone.
     """
-    values = objective.values(starts)
-    signs, value = starts[values.argmin()], values.min()
+    signs, value = _lowest(starts, objective.values(starts))
     for _ in range(_MOST_STEPS):
-        changes = objective.changes(signs)
-        charges = (np.array([[-1.0], [0.0], [1.0]]) - signs) ** 2 * np.abs(changes[::2]).mean() * changes.any(axis=0)
-        steps = np.array([cheapest_signs(changes + rate * charges, family.budget) for rate in _CHARGES])
-        values = objective.values(steps)
-        if pairs and values.min() >= value - 1e-12 * abs(value):
+        enough, steps = value - 1e-12 * abs(value), _steps(signs, objective.changes(signs), family.budget)
+        values = objective.values(steps) if len(steps) else np.array([value])
+        if pairs and values.min() >= enough:
             steps = neighbours(signs, family.budget)
             values = objective.values(steps)
-        if values.min() >= value - 1e-12 * abs(value):
+        if values.min() >= enough:
             break
-        signs, value = steps[values.argmin()], values.min()
+        signs, value = _lowest(steps, values)
     return np.asarray(signs)
 
 
+def _lowest(members: Matrix, values: Vector) -> tuple[Vector, float]:
+    """The first of those that tie. A robust plan makes many do so, and round-off must not choose among them."""
+    least = float(values.min())
+    return members[(values <= least + _TIE * abs(least)).argmax()], least
+
+
+def _steps(signs: Vector, changes: Matrix, budget: int) -> Matrix:
+    """The member that the `changes` rank lowest, and then nearer ones. There are none if that is `signs` itself."""
+    furthest = cheapest_signs(changes, budget)
+    if (furthest == signs).all():
+        return np.empty((0, len(signs)))
+    charges = (_SIGNS - signs) ** 2 * np.abs(changes[::2]).mean() * changes.any(axis=0)
+    return np.array([furthest, *(cheapest_signs(changes + rate * charges, budget) for rate in _CHARGES)])
+
+
 def neighbours(signs: Vector, budget: int) -> Matrix:
-    """The members (k, n_assets), with repeats, that differ from `signs` in at most two assets."""
-    n = len(signs)
-    changes = np.vstack([np.zeros(n), np.eye(n), 2 * np.eye(n)])
-    first, second = np.triu_indices(len(changes))
-    members = (signs + 1 + changes[first] + changes[second]) % 3 - 1
+    """The members (k, n_assets) that differ from `signs` in at most two assets."""
+    members = signs + _turns(len(signs))
+    members -= 3.0 * (members > 1)
     return np.asarray(members[np.abs(members.sum(axis=1)) <= budget])
+
+
+@cache
+def _turns(n_assets: int) -> Matrix:
+    """Every row of 0s, 1s and 2s with at most two that are not 0."""
+    single = np.vstack([np.zeros(n_assets), np.eye(n_assets), 2 * np.eye(n_assets)])
+    return np.unique((single[:, None] + single).reshape(-1, n_assets) % 3, axis=0)
 
 
 def cheapest_signs(table: Matrix, budget: int) -> Vector:
     """The signs that minimise Σ_i table[signs_i + 1, i] with |Σ signs| <= `budget`.
 
-    A dynamic program over the running sum of the signs. An asset that makes no difference stays at 0 if it can.
+    Each asset takes its best sign, or 0 if that is as good. Where the sum is then too far out, the cheapest steps are
+    taken back. An asset whose second step is cheaper than its first takes both at once, at their mean cost.
     """
-    n = table.shape[1]
-    down, up = table[0] - table[1], table[2] - table[1]
-    best = np.full((n + 1, 2 * n + 3), np.inf)
-    best[0, n + 1] = 0.0
-    for i in range(n):
-        row = best[i]
-        best[i + 1, 1:-1] = np.minimum(np.minimum(row[2:] + down[i], row[:-2] + up[i]), row[1:-1])
-    allowed = np.array(sorted(range(-min(budget, n), min(budget, n) + 1), key=abs)) + n + 1
-    total = int(allowed[best[n, allowed].argmin()])
-    signs = np.zeros(n)
-    for i in reversed(range(n)):
-        if best[i + 1, total] != best[i, total]:
-            signs[i] = -1.0 if best[i + 1, total] == best[i, total + 1] + down[i] else 1.0
-            total -= int(signs[i])
-    return signs
+    signs = np.array([0.0, -1.0, 1.0])[table[[1, 0, 2]].argmin(axis=0)]
+    total = int(signs.sum())
+    if abs(total) <= budget:
+        return signs
+    side = 1 if total > 0 else -1
+    table, signs = table[::side], side * signs
+    costs = np.where(signs > _SIGNS[1::-1], table[1::-1] - table[:0:-1], np.inf)
+    paired = (signs > 0) & (costs[1] < costs[0])
+    costs = np.where(paired, (costs[0] + costs[1]) / 2, costs)
+    steps = costs.T.argsort(axis=None, kind="stable")[: abs(total) - budget] // 2
+    signs -= np.bincount(steps, minlength=len(signs))
+    if paired[last := steps[-1]] and not signs[last]:
+        _mend_half_pair(table, signs, last, budget)
+    return side * signs + 0.0
+
+
+def _mend_half_pair(table: Matrix, signs: Vector, halved: int, budget: int) -> None:
+    """Make `signs` optimal, where the asset `halved` stands at 0 with only the dearer of its two steps taken.
+
+    With the sum priced at that pair's mean cost, no move gains and `halved` goes between -1 and 1 for free. So the
+    optimum has just one odd move, the cheapest: its own stay at 0, another asset's step, or a sum below the budget.
+    """
+    price = (table[0, halved] - table[2, halved]) / 2
+    priced = table + price * _SIGNS
+    moves = np.where(np.abs(_SIGNS - signs) == 1, priced - priced.min(axis=0), np.inf)
+    moves[:, halved] = np.inf, priced[1, halved] - priced[0, halved], np.inf
+    row, asset = divmod(int(moves.argmin()), len(signs))
+    if budget and price < moves[row, asset]:
+        signs[halved] = -1.0
+    else:
+        signs[halved], signs[asset] = signs[asset] - (row - 1), row - 1

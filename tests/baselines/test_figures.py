@@ -8,9 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
+from robust_frontier.baselines.drag import rebalancing_cost
 from robust_frontier.baselines.moments import HeldMoments, MixedMoments
 from robust_frontier.baselines.plans import Baselines
 from robust_frontier.model.ambiguity import Rivals
+from robust_frontier.model.costs import Costs
 from robust_frontier.model.problem import Problem
 from robust_frontier.model.returns import ReturnModel
 from robust_frontier.policy.policy import Policy
@@ -46,6 +48,15 @@ def test_figures_with_costs_are_those_of_the_policy(features, plan):
         found = oracle.simulate(request, policy, oracle.lognormal_returns(*moments, 2048))
         found.assert_matches(outcome.expected_return, outcome.risk, accuracy)
         assert max(found.mean_error, accuracy.return_error) < 3e-5
+
+
+@pytest.mark.parametrize("rate", [0.001, 0.3])
+def test_the_cost_of_rebalancing_solves_the_budget_equation(rate):
+    rng = np.random.default_rng(0)
+    weights, relatives = rng.dirichlet(np.ones(9)), rng.lognormal(0, 0.1, (9, 500))
+    costs = Costs(*rng.uniform(0, rate, (2, 9)))
+    gross, cost = rebalancing_cost(relatives, weights, costs)
+    assert_allclose(gross - cost, costs.affordable(relatives.T * weights, weights), rtol=1e-14)
 
 
 def test_the_error_of_sampling_periods_is_reported(monkeypatch):

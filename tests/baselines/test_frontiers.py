@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from robust_frontier.baselines import solver as plan_solver
 from robust_frontier.policy.simple_rules import BuyAndHold, FixedMix
@@ -84,6 +85,22 @@ def test_no_mix_on_a_grid_beats_the_fixed_mix(features):
         assert plan.figures.worst_case_risk <= min(m.worst_case_risk for m in mixes if m.worst_case_return >= target)
 
 
+@pytest.mark.parametrize("features", [(), ("costs",), ("by period", "benchmark")])
+def test_the_fixed_mix_agrees_with_slsqp(features):
+    solver = baselines_of(random_request(13, n_assets=6, periods=10, features=features)).fixed_mix
+    plan, target = along(solver, 0.5)
+
+    def slack(point):
+        rivals = solver.evaluate(point[:-1] / point[:-1].sum()).figures.rivals
+        return [each for one in rivals for each in (one.expected_return - target, point[-1] - one.risk)]
+
+    limits = [{"type": "ineq", "fun": slack}, {"type": "eq", "fun": lambda point: point[:-1].sum() - 1}]
+    start = np.append(np.full(6, 1 / 6), 1.0)
+    found = minimize(lambda point: point[-1], start, bounds=[(0, 1)] * 7, constraints=limits, tol=1e-11)
+    assert plan.solver == "sqp"
+    assert plan.figures.worst_case_risk == pytest.approx(found.fun, rel=1e-6, abs=plan.figures.accuracy.risk_error)
+
+
 @pytest.mark.parametrize("plan", ["fixed_mix", "buy_and_hold"])
 @pytest.mark.parametrize(
     "request_",
@@ -106,7 +123,7 @@ def test_both_kinds_of_target_give_one_rising_frontier(request_, plan):
 
 
 def test_a_search_that_fails_leaves_the_one_period_optimum(monkeypatch):
-    monkeypatch.setattr(plan_solver.Slsqp, "run", lambda self, first, holdings: np.eye(4)[0])
+    monkeypatch.setattr(plan_solver.Descent, "run", lambda self, first, holdings: np.eye(4)[0])
     figures = baselines_of(example("pension", periods=10)).fixed_mix.at_return(0.62442).figures
     assert (figures.worst_case_return, figures.worst_case_risk) == pytest.approx((0.62442, 0.42149), abs=1e-5)
 

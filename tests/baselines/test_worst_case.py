@@ -17,7 +17,7 @@ EVERY_SIGN = np.array(list(product((-1, 0, 1), repeat=5)))
 @pytest.mark.parametrize("budget", range(6))
 def test_cheapest_signs_agree_with_enumeration(budget):
     allowed = EVERY_SIGN[np.abs(EVERY_SIGN.sum(axis=1)) <= budget]
-    for table in np.random.default_rng(budget).integers(-4, 5, (30, 3, 5)).astype(float):
+    for table in np.random.default_rng(budget).integers(-4, 5, (400, 3, 5)).astype(float):
         signs = cheapest_signs(table, budget).astype(int)
         assert abs(signs.sum()) <= budget
         assert table[signs + 1, range(5)].sum() == table[allowed + 1, range(5)].sum(axis=1).min()
@@ -36,7 +36,9 @@ def test_a_search_by_slopes_finds_the_lowest_growth():
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("features", [(), ("benchmark",), ("by period", "benchmark", "holdings")])
-def test_the_search_agrees_with_enumeration(seed, features):
+def test_the_search_agrees_with_enumeration(seed, features, monkeypatch):
+    if seed == 0:
+        monkeypatch.setattr("robust_frontier.baselines.stack._LARGEST_DENSE", 0)
     baselines = baselines_of(random_request(seed, n_assets=6, periods=8, features=features, ambiguity="budget"))
     searching = SearchEvaluator(baselines.problem.terms, baselines.problem.ambiguity)
     for plan, weights in product((MixedMoments, HeldMoments), np.random.default_rng(seed).dirichlet(np.ones(6), 4)):
