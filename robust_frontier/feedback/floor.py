@@ -25,6 +25,7 @@ def risk_floor(baselines: Baselines, solution: Solution) -> float:
     problem, figures, ambiguity = baselines.problem, solution.figures, baselines.problem.ambiguity
     target, market = Target("return", figures.worst_case_return), market_of(baselines)
     scaled, floor = ScaledTarget.of(problem, target, *baselines.start_for(target)), -np.inf
+    price = None
     for outcome in sorted(figures.rivals, key=lambda outcome: outcome.expected_return)[:_MOST_MODELS]:
         if outcome.risk <= floor:
             continue
@@ -36,6 +37,7 @@ def risk_floor(baselines: Baselines, solution: Solution) -> float:
         informed = replace(problem, nominal=model, ambiguity=Rivals((model,)))
         grid = WealthGrid(informed, market.informed(model), [model], solution.weights)
         search = GridSearch(grid, problem.risk, scaled, _TOLERANCE)
-        search.fit(enough=floor**scaled.power * scaled.scales[0] if np.isfinite(floor) else floor)
+        search.fit(enough=floor**scaled.power * scaled.scales[0] if np.isfinite(floor) else floor, price=price)
+        price = price or search.price
         floor = max(floor, min(float(problem.risk.risk(search.losses[0, 0] / scaled.scales[0])), outcome.risk))
     return floor

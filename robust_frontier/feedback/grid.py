@@ -30,8 +30,8 @@ _DEBTS = np.geomspace(1.0, 0.002, 24)
 _LITTLE = 2.0 ** np.arange(6, 0, -1)
 # Numbers in a rule's table, the fewest knots of a date, and the chance of lying beyond them.
 _TABLE_SIZE, _FEWEST_KNOTS, _BEYOND = 60_000, 10, 1e-4
-# The whole menu is tried at every so many nodes.
-_STRIDE = 4
+# The whole menu is tried at every so many nodes: where wealth goes, and where it hardly ever does.
+_STRIDES = 4, 16
 # A policy for a chance jumps between safety and risk, so it needs more knots, and over few periods finer steps too.
 _FEW_PERIODS = 60
 _MOST_KNOTS = {"variance": 24, "chance": 400}
@@ -50,15 +50,12 @@ class GridPolicy:
     visits: Array
 
 
-def wealth_moments(terms: Terms, model: ReturnModel, weights: Vector, flows: Vector, boldness: float = 1.0) -> Matrix:
+def wealth_moments(terms: Terms, model: ReturnModel, weights: Vector, flows: Vector) -> Matrix:
     """The mean and variance (2, periods + 1) of a fixed mix's wealth, free of costs and with no ruin."""
     held = np.flatnonzero(weights)
     covariances = model.covariances[: 1 if model.stationary else None][:, held[:, None], held]
     growth = (1.0 + model.means @ weights) / (1.0 + terms.inflation)
-    risks = (
-        np.broadcast_to(boldness**2 * (covariances @ weights[held] @ weights[held]), growth.shape)
-        / (1.0 + terms.inflation) ** 2
-    )
+    risks = np.broadcast_to(covariances @ weights[held] @ weights[held], growth.shape) / (1.0 + terms.inflation) ** 2
     moments = [(terms.initial + flows[0], 0.0)]
     for factor, risk, flow in zip(growth.tolist(), risks.tolist(), flows[1:].tolist(), strict=True):
         mean, variance = moments[-1]
@@ -67,9 +64,19 @@ def wealth_moments(terms: Terms, model: ReturnModel, weights: Vector, flows: Vec
 
 
 class WealthGrid:
-    """For the `models`, around the fixed mix of `weights` (n_assets,). `returns` (outcomes,) are the final ones."""
+    """For the `models`, around the fixed mix of `weights` (n_assets,). `returns` (outcomes,) are the final ones.
 
-    def __init__(self, problem: Problem, market: SampledMarket, models: Sequence[ReturnModel], weights: Vector) -> None:
+    A `coarse` grid has steps twice as long, which is enough to start a search for the least variance.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        market: SampledMarket,
+        models: Sequence[ReturnModel],
+        weights: Vector,
+        coarse: bool = False,
+    ) -> None:
         terms = problem.terms
         self._terms, self._market, self.models = terms, market, tuple(models)
         flows = np.zeros(terms.periods + 1) if terms.flows is None else terms.flows
@@ -79,7 +86,7 @@ class WealthGrid:
             bolder = market.menu.curves[0][0][len(market.menu.curves[0][0]) // 2]
             if (other := float(np.sqrt(max(bolder @ problem.nominal.covariances[0] @ bolder, 0.0)))) > risk:
                 weights, risk = bolder, other
-        finer = 2 if problem.measure == "chance" and terms.periods <= _FEW_PERIODS else 1
+        finer = 0.5 if coarse else 2 if problem.measure == "chance" and terms.periods <= _FEW_PERIODS else 1
         low, high = self._reach(weights, flows)
         wanted = max(risk / _FINENESS, float((high - low).max()) / _MOST_NODES, 1e-7) / finer
         self.step = step = float(2 ** (np.round(2 * np.log2(wanted)) / 2))
@@ -87,8 +94,9 @@ class WealthGrid:
         growth = market.safe_growth / (1.0 + terms.inflation)
         start = terms.initial + flows[0]
         origins = np.log(start if start > 0 else 1.0) + np.append(0.0, np.log(growth).cumsum())
-        firsts = np.floor((low - origins[:-1]) / step).astype(np.intp) - _MARGIN
-        counts = np.ceil((high - origins[:-1]) / step).astype(np.intp) + _MARGIN - firsts
+        margin = _MARGIN // 2 if coarse else _MARGIN
+        firsts = np.floor((low - origins[:-1]) / step).astype(np.intp) - margin
+        counts = np.ceil((high - origins[:-1]) / step).astype(np.intp) + margin - firsts
         counts = np.maximum(counts, _MOST_KNOTS.get(problem.measure, 48))
         self._lowest = origins[:-1] + step * firsts
         chances, below = self._kernels(finer, np.count_nonzero(flows[1:-1]) / terms.periods / 6)
@@ -96,24 +104,27 @@ class WealthGrid:
         debts = -owed * _DEBTS if owed else np.empty(0)
         flat, outcomes = len(debts) + 1 + len(_LITTLE), counts.max() + chances.shape[3] - 1
         little, ladder = np.exp(-step * _LITTLE), np.exp(step * np.arange(outcomes))
-        places = np.zeros((terms.periods, flat + outcomes))
-        reached = np.array([start])
-        for date, lowest in enumerate(np.exp(self._lowest)):
-            nodes = np.concatenate([debts, [0.0], lowest * little, lowest * ladder[: counts[date]]])
-            place = np.minimum(np.interp(reached, nodes, np.arange(len(nodes))), len(nodes) - 1 - 1e-9)
-            places[date - 1] = place
-            lowest *= growth[date]
-            reached = (
-                np.concatenate([debts, [0.0], lowest * little, lowest * np.exp(-step * below) * ladder])
-                + flows[date + 1]
-            )
-        first, lower = places[-1, 0], places.astype(np.intp)
+        lowest = np.exp(self._lowest)[:, None]
+        grown = lowest * growth[:, None] * np.concatenate([[0.0], little, np.exp(-step * below) * ladder])
+        reached = np.hstack([np.broadcast_to(debts, (terms.periods, len(debts))), grown]) + flows[1:, None]
+        # Row t is where wealth arrives on date t. Above 0, a date's nodes are the same multiples of its lowest.
+        arriving = np.vstack([np.full(flat + outcomes, start), reached[:-1]])
+        places = np.interp(
+            arriving / lowest, np.concatenate([[0.0], little, ladder]), np.arange(flat + outcomes - len(debts))
+        )
+        places += np.interp(arriving, np.append(debts, 0.0), np.arange(len(debts) + 1))
+        places = np.roll(np.minimum(places, flat + counts[:, None] - 1 - 1e-9), -1, axis=0)
+        first, lower, reached = places[-1, 0], places.astype(np.intp), reached[-1]
         self.returns = reached - terms.net_paid_in
         self.widths = 0.25 * np.abs(np.gradient(reached)) * (np.arange(len(reached)) > flat) + 1e-9
         used = chances > 0
         spans = np.stack([used.argmax(axis=3), used.shape[3] - used[..., ::-1].argmax(axis=3)], axis=3)
+        transposed = chances.swapaxes(2, 3).astype(np.float32, order="C")
         kinds = market.menu.regimes if market.is_stationary else np.arange(terms.periods)
-        self._moves = Transitions(flat, _STRIDE * finer, counts, kinds, chances, spans, lower, places - lower)
+        stride, rare = (round(each * max(finer, 1)) for each in _STRIDES)
+        self._moves = Transitions(
+            flat, below, stride, rare, counts, kinds, chances, transposed, spans, lower, places - lower
+        )
         self._occupancy = np.zeros((terms.periods, len(models), flat + counts.max() + 1))
         self._occupancy[0, :, int(first) : int(first) + 2] = 1 - first % 1, first % 1
         self._knots: Indices | None = None
@@ -131,7 +142,7 @@ class WealthGrid:
         drawn = (np.minimum(flows, 0.0).cumsum()[:-1]) * np.maximum(mean.max(axis=0) / paid_in, 1.0)
         return np.log(np.maximum(low + drawn, np.minimum(low, _LEAST_INVESTED * paid_in))), np.log(high)
 
-    def _kernels(self, finer: int, smear: float) -> tuple[Array, int]:
+    def _kernels(self, finer: float, smear: float) -> tuple[Array, int]:
         kernels = [self._market.kernel(model, self.step, finer, smear) for model in self.models]
         below = max(own for _, own in kernels)
         chances = np.zeros(

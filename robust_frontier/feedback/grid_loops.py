@@ -4,6 +4,7 @@ from math import log, sqrt
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robust_frontier.arrays import Array, Indices, Matrix, Vector
 from robust_frontier.model.compiled import inlined
@@ -11,21 +12,27 @@ from robust_frontier.model.repair import dot, total
 
 # The ratio of two portfolios' ranges of returns at which they differ much in risk.
 _STEEP = 1.15
+# Wealth hardly ever comes to nodes that have less than this chance between them.
+_RARE = 1e-5
 
 
 class Transitions(NamedTuple):
     """Date t has `flat` nodes that are not invested, and then `counts[t]` that are.
 
     A portfolio moves invested node j to the outcome j + k with the chance `chances[model, kinds[t], portfolio, k]`,
-    which is 0 outside its `spans`. A flat node is its own outcome. After the flow, outcome e lies the share
+    which is 0 outside its `spans`. Wealth stands still at k = `still`. `transposed` has the last two axes of `chances`
+    swapped, in single precision. A flat node is its own outcome. After the flow, outcome e lies the share
     `shares[t, e]` of the way from the next date's node `lower[t, e]` to the one above.
     """
 
     flat: int
+    still: int
     stride: int
+    rare_stride: int
     counts: Indices
     kinds: Indices
     chances: Array
+    transposed: NDArray[np.float32]
     spans: Indices
     lower: Indices
     shares: Matrix
@@ -36,26 +43,33 @@ def bin_returns(samples: Matrix, levels: Vector, smear: float, chances: Matrix) 
 
     Sharing a point between two levels adds variance, so the sample is first shrunk toward its mean.
     """
-    step, origin = log(levels[1] / levels[0]), log(levels[0])
+    step, gaps = log(levels[1] / levels[0]), 1.0 / (levels[1:] - levels[:-1])
+    # Cells as wide as the least gap hold at most one level each, which saves a logarithm for each point.
+    cells, level = np.zeros(int((levels[-1] - levels[0]) * gaps[0]) + 1, np.intp), 0
+    for cell in range(len(cells)):
+        level += level < len(levels) - 2 and levels[level + 1] <= levels[0] + cell / gaps[0]
+        cells[cell] = level
     for row in range(len(samples)):
         sample, out = samples[row], chances[row]
         mean, variance = total(sample) / len(sample), 1e-300
         for value in sample:
-            variance += (value - mean) ** 2 / len(sample)
+            variance += (value - mean) ** 2
+        variance /= len(sample)
         wanted = variance - smear * (step * mean) ** 2
         shrunk = wanted - (step * mean) ** 2 / 6
         # A wide sample gains just that sixth of a step², and a narrow one is binned again with what it did gain.
-        for _ in range(1 if variance > (2 * step) ** 2 else 2):
+        for _ in range(1 if variance > step**2 else 2):
             factor, reached = sqrt(min(max(shrunk, 0.0) / variance, 1.0)), 0.0
-            for level in range(len(out)):
-                out[level] = 0.0
+            out[:] = 0.0
             for value in sample:
                 point = mean + factor * (value - mean)
-                level = min(max(int((log(point) - origin) / step), 0), len(levels) - 2)
-                share = (point - levels[level]) / (levels[level + 1] - levels[level])
-                out[level] += (1.0 - share) / len(sample)
-                out[level + 1] += share / len(sample)
+                level = cells[int((point - levels[0]) * gaps[0])]
+                level += point > levels[level + 1]
+                share = (point - levels[level]) * gaps[level]
+                out[level] += 1.0 - share
+                out[level + 1] += share
             for level in range(len(out)):
+                out[level] /= len(sample)
                 reached += out[level] * (levels[level] - mean) ** 2
             shrunk = max(shrunk, 0.0) + wanted - reached
 
@@ -65,59 +79,65 @@ def optimise(moves: Transitions, final: Matrix, occupancy: Array, active: Indice
 
     Each `active` model keeps its own value function. A node takes the portfolio that is best for their sum, each
     weighted by the model's `occupancy` (periods, models, nodes): its chance of being at that node. The whole menu is
-    tried at every `moves.stride` nodes, and between two whose portfolios differ much in risk. Other nodes take the
-    better of their neighbours' portfolios.
+    tried at every `moves.stride` nodes, and between two whose portfolios differ much in risk. Other nodes take one of
+    their neighbours' portfolios. Where wealth hardly ever comes, the stride is `moves.rare_stride`.
     """
-    flat, width, menu = moves.flat, moves.chances.shape[3], moves.chances.shape[2]
-    stride, nodes, decided = moves.stride, np.zeros(choices.shape[1] + 1, np.intp), np.zeros(choices.shape[1], np.bool_)
-    ahead, values, weights = final.copy(), np.zeros(final.shape), np.zeros(final.shape)
+    flat, width, most = moves.flat, moves.chances.shape[3], choices.shape[1]
+    ahead, values, visits = final.copy(), np.zeros(final.shape), np.zeros(most)
+    nodes, windows = np.zeros(2 * most, np.intp), np.zeros((most, width), np.float32)
+    scores = np.zeros((2 * most, moves.chances.shape[2]), np.float32)
+    part = scores.copy()
     for date in range(len(choices) - 1, -1, -1):
         count, kind, chosen = moves.counts[date], moves.kinds[date], choices[date]
         for node in range(count):
-            whole = 0.0
+            visits[node], chosen[node] = 0.0, -1
             for model in active:
-                whole += occupancy[date, model, flat + node] + 1e-100
+                visits[node] += occupancy[date, model, flat + node] + 1e-100
+        tried, node = 1, 0
+        while node < count - 1:
+            far = min(node + moves.rare_stride, count - 1)
+            node = far if total(visits[node : far + 1]) < _RARE else min(node + moves.stride, far)
+            nodes[tried], tried = node, tried + 1
+        first, last = 0, tried
+        while first < last:
+            scores[first:last] = 0.0
             for model in active:
-                weights[model, node] = (occupancy[date, model, flat + node] + 1e-100) / whole
-        listed = 0
-        for node in range(count):
-            decided[node] = node % stride == 0 or node == count - 1
-            nodes[listed], listed = node, listed + decided[node]
-        for pass_ in range(2):
-            windows, scores = np.empty((listed, width)), np.zeros((listed, menu))
-            for model in active if listed else active[:0]:
-                for row in range(listed):
-                    window, weight, out = ahead[model, flat + nodes[row] :], weights[model, nodes[row]], windows[row]
+                for row in range(first, last):
+                    window, out = ahead[model, flat + nodes[row] :], windows[row - first]
+                    weight = (occupancy[date, model, flat + nodes[row]] + 1e-100) / visits[nodes[row]]
+                    # Only differences matter, and single precision holds them once the value of no move is taken off.
+                    weight, still = weight * (weight > 1e-12), window[moves.still]
                     for move in range(width):
-                        out[move] = weight * window[move]
-                _accumulate(np.dot(windows, moves.chances[model, kind].T).ravel(), 1.0, scores.ravel())
-            for row in range(listed):
-                best, least = 0, scores[row, 0]
-                for portfolio in range(menu):
-                    if scores[row, portfolio] < least:
-                        best, least = portfolio, scores[row, portfolio]
-                chosen[nodes[row]], decided[nodes[row]] = best, True
-            listed, spans = 0, moves.spans[active[0], kind]
-            for node in range(0 if pass_ else count):
-                below, above = chosen[node - node % stride], chosen[min(node - node % stride + stride, count - 1)]
-                one, other = spans[below, 1] - spans[below, 0], spans[above, 1] - spans[above, 0]
-                nodes[listed] = node
-                listed += not decided[node] and max(one, other) > _STEEP * min(one, other)
-        for node in range(count):
-            below, above = chosen[node - node % stride], chosen[min(node - node % stride + stride, count - 1)]
-            gain = 0.0
-            if not decided[node]:
-                for model in active if below != above else active[:0]:
-                    window = ahead[model, flat + node :]
-                    rise = _expected(moves, model, kind, below, window) - _expected(moves, model, kind, above, window)
-                    gain += weights[model, node] * rise
-                chosen[node] = above if gain > 0 else below
-            for model in active:
-                values[model, flat + node] = _expected(moves, model, kind, chosen[node], ahead[model, flat + node :])
+                        out[move] = weight * (window[move] - still)
+                np.dot(windows[: last - first], moves.transposed[model, kind], part[: last - first])
+                accumulate(part[: last - first].ravel(), np.float32(1.0), scores[first:last].ravel())
+            for row in range(first, last):
+                chosen[nodes[row]] = least_at(scores[row])
+            spans, first = moves.spans[active[0], kind], last
+            for row in range(tried - 1 if first == tried else 0):
+                low, high = nodes[row], nodes[row + 1]
+                one, other = (
+                    spans[chosen[low], 1] - spans[chosen[low], 0],
+                    spans[chosen[high], 1] - spans[chosen[high], 0],
+                )
+                if max(one, other) > _STEEP * min(one, other) and high - low <= moves.stride:
+                    for node in range(low + 1, high):
+                        nodes[last], last = node, last + 1
+        for row in range(tried - 1):
+            low, high = nodes[row], nodes[row + 1]
+            below, above = chosen[low], chosen[high]
+            lead, lag = scores[row, above] - scores[row, below], scores[row + 1, below] - scores[row + 1, above]
+            for node in range(low + 1, high):
+                if chosen[node] < 0:
+                    chosen[node] = above if lead * (high - node) < lag * (node - low) else below
         for model in active if date else active[:0]:
             own, out, lower, shares = values[model], ahead[model], moves.lower[date - 1], moves.shares[date - 1]
+            chances, spans = moves.chances[model, kind], moves.spans[model, kind]
             for node in range(flat):
                 own[node] = out[node]
+            for node in range(count):
+                first, last = spans[chosen[node], 0], spans[chosen[node], 1]
+                own[flat + node] = dot(chances[chosen[node]][first:last], out[flat + node + first :])
             for outcome in range(flat + moves.counts[date - 1] + width - 1):
                 out[outcome] = own[lower[outcome]] + shares[outcome] * (own[lower[outcome] + 1] - own[lower[outcome]])
 
@@ -132,13 +152,13 @@ def propagate(moves: Transitions, choices: Indices, occupancy: Array, final: Mat
             for outcome in range(len(outcomes)):
                 outcomes[outcome] = here[outcome] if outcome < flat else 0.0
             for node in range(moves.counts[date]):
-                if here[flat + node] > 1e-30:
+                if here[flat + node] > 1e-14:
                     first, last = (
                         moves.spans[model, kind, choices[date, node], 0],
                         moves.spans[model, kind, choices[date, node], 1],
                     )
                     chances = moves.chances[model, kind, choices[date, node]]
-                    _accumulate(chances[first:last], here[flat + node], outcomes[flat + node + first :])
+                    accumulate(chances[first:last], here[flat + node], outcomes[flat + node + first :])
             if date + 1 < len(choices):
                 later = occupancy[date + 1, model]
                 for node in range(len(later)):
@@ -149,12 +169,15 @@ def propagate(moves: Transitions, choices: Indices, occupancy: Array, final: Mat
 
 
 @inlined
-def _expected(moves: Transitions, model: int, kind: int, portfolio: int, window: Vector) -> float:
-    first, last = moves.spans[model, kind, portfolio, 0], moves.spans[model, kind, portfolio, 1]
-    return dot(moves.chances[model, kind, portfolio][first:last], window[first:])
+def least_at(values: Vector) -> int:
+    best, least = 0, values[0]
+    for i in range(len(values)):
+        if values[i] < least:
+            best, least = i, values[i]
+    return best
 
 
 @inlined
-def _accumulate(values: Vector, factor: float, out: Vector) -> None:
+def accumulate(values: Vector, factor: float | np.float32, out: Vector) -> None:
     for i in range(len(values)):
         out[i] += factor * values[i]

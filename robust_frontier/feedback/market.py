@@ -35,7 +35,7 @@ class SampledMarket:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._draws: dict[bytes, Draws] = {}
-        self._kernels: dict[tuple[float, int, float, str], tuple[Array, int]] = {}
+        self._kernels: dict[tuple[float, float, float, str], tuple[Array, int]] = {}
         self._menus: dict[float, Array] = {}
         self._informed: dict[str, SampledMarket] = {}
 
@@ -64,11 +64,12 @@ class SampledMarket:
             )
         return self._informed[model.name]
 
-    def portfolios(self, step: float, finer: int) -> Array:
+    def portfolios(self, step: float, finer: float) -> Array:
         """The menu (regimes, portfolios, n_assets) for a grid whose `step` in log wealth is `finer` than the usual."""
-        if step * finer not in self._menus:
-            self._menus[step * finer] = self.menu.portfolios(_WIDEST * step * finer)
-        return self._menus[step * finer]
+        most_risk = min(_WIDEST * step * finer, self.menu.highest_risk)
+        if most_risk not in self._menus:
+            self._menus[most_risk] = self.menu.portfolios(most_risk)
+        return self._menus[most_risk]
 
     @cached_property
     def safe_growth(self) -> Vector:
@@ -76,7 +77,7 @@ class SampledMarket:
         safest = np.array([curves[0][0] for curves in self.menu.curves])
         return np.asarray(1.0 + np.vecdot(self._problem.nominal.means, safest[self.menu.regimes]))
 
-    def kernel(self, model: ReturnModel, step: float, finer: int, smear: float) -> tuple[Array, int]:
+    def kernel(self, model: ReturnModel, step: float, finer: float, smear: float) -> tuple[Array, int]:
         """The chances (regimes or periods, portfolios, moves) of each move on the grid, and the place of no move.
 
         The variance is that of the portfolio, less the `smear`, in steps², that the grid adds elsewhere.
@@ -99,7 +100,7 @@ class SampledMarket:
             )
             chances = np.zeros((*samples.shape[:2], below + above + 1))
             levels = np.exp(step * np.arange(-below, above + 1.0))
-            compiled(bin_returns)(
+            compiled(bin_returns, allocates=True)(
                 samples.reshape(-1, samples.shape[2]), levels, smear, chances.reshape(-1, len(levels))
             )
             self._kernels = dict(list(self._kernels.items())[-_MOST_KEPT:]) | {key: (chances, below)}

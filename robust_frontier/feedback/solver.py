@@ -133,9 +133,9 @@ class FeedbackSolver(ByTarget):
     def _on_grid(
         self, models: Sequence[ReturnModel], start: Solution, scaled: ScaledTarget, tolerance: float
     ) -> GridSearch:
-        search = GridSearch(
-            WealthGrid(self._problem, self._market, models, start.weights), self._problem.risk, scaled, tolerance
-        )
+        coarse = scaled.is_variance and tolerance == _ROUGHLY
+        grid = WealthGrid(self._problem, self._market, models, start.weights, coarse)
+        search = GridSearch(grid, self._problem.risk, scaled, tolerance)
         search.fit()
         return search
 

@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from robust_frontier.arrays import Matrix, Vector
+from robust_frontier.arrays import Vector
 
 
 def program(costs: Vector, matrix: sparse.sparray) -> highspy.HighsLp:
@@ -14,15 +14,6 @@ def program(costs: Vector, matrix: sparse.sparray) -> highspy.HighsLp:
     built.col_cost_, built.col_lower_ = costs, np.zeros(len(costs))
     built.a_matrix_.start_, built.a_matrix_.index_ = columns.indptr, columns.indices
     built.a_matrix_.value_ = columns.data
-    return built
-
-
-def dense_program(costs: Vector, matrix: Matrix) -> highspy.HighsLp:
-    """As `program`, for a `matrix` so small that making it sparse would take longer than solving."""
-    built = highspy.HighsLp()
-    built.num_row_, built.num_col_ = rows, columns = matrix.shape
-    built.col_cost_, built.a_matrix_.value_ = costs, matrix.T.ravel()
-    built.a_matrix_.start_, built.a_matrix_.index_ = rows * np.arange(columns + 1), np.tile(np.arange(rows), columns)
     return built
 
 

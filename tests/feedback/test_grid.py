@@ -31,7 +31,7 @@ def test_the_grid_keeps_a_fixed_mixs_mean_and_variance():
 
 def test_the_best_policy_is_that_of_the_linear_program(monkeypatch):
     """The variables are the chances of each node and portfolio, and those of the flat nodes."""
-    monkeypatch.setattr(wealth_grid, "_STRIDE", 1)
+    monkeypatch.setattr(wealth_grid, "_STRIDES", (1, 1))
     flows = [{"amount": -0.3, "start": 1, "end": 3}]
     problem, grid = grid_of(periods=3, ambiguity={"type": "none"}, cash_flows=flows, risk={"measure": "shortfall"})
     losses = problem.risk.loss(grid.returns, 0.0) - 0.01 * grid.returns
