@@ -27,7 +27,7 @@ from app.settings import Settings
 from benchmarks.harness import duration, figure, print_table
 from benchmarks.markets import monthly_saver, twelve_funds
 from tests.public_data import example
-from tests.service.running import ROOT, Service, eventually
+from tests.service.running import ROOT, Service, eventually, horses
 from worker.settings import WorkerSettings
 from worker.store import store_url
 
@@ -80,12 +80,9 @@ def _timed(service, request):
     seconds = time.perf_counter() - started
     service.http.delete(f"/v1/frontiers/{job['id']}").raise_for_status()
     # A horse's time passes to its worker when it ends.
-    eventually(lambda: not any(service.child(name).children() for name in _frontier_workers(service)))
+    workers = service.child("workers").children()
+    eventually(lambda: not any(horses(worker, service.log_path, used=True) for worker in workers))
     return seconds, (_processor_seconds(service) - used) / seconds, job["result"] | {"solve_seconds": None}
-
-
-def _frontier_workers(service):
-    return [f"frontier worker {number + 1}" for number in range(service.settings["workers"])]
 
 
 def _processor_seconds(service):

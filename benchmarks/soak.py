@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks.harness import duration, print_table
 from tests.service import samples
-from tests.service.running import Service, eventually
+from tests.service.running import Service, eventually, horses
 
 ONLY_WHEN_NAMED = True
 
@@ -117,7 +117,13 @@ class _Soak:
                 family = self.service.descendants()
                 if name == "horse":
                     queue_workers = self.service.child("workers").children()
-                    victim = generator.choice([horse for worker in queue_workers for horse in worker.children()])
+                    victim = generator.choice(
+                        [
+                            horse
+                            for worker in queue_workers
+                            for horse in horses(worker, self.service.log_path, used=True)
+                        ]
+                    )
                 else:
                     victim = self.service.child(name)
                 if victim in family:

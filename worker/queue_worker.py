@@ -1,7 +1,7 @@
 """An RQ worker that runs a job's steps in a forked work horse, each under a lease from the job store.
 
-RQ supplies the queues and the fork. The job store takes the place of its registries, results and stop
-commands, which notice a dead worker only after minutes and do not survive a restart of the store.
+RQ supplies the queues. The job store takes the place of its registries, results and stop commands,
+which notice a dead worker only after minutes and do not survive a restart of the store.
 """
 
 import os
@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import astuple
 from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -57,9 +58,6 @@ class _Queue(Queue):
 
 class QueueWorker(Worker):
     queue_class = _Queue
-    # The latest step's, and the pipe to its horse.
-    _lease: Lease
-    _pipe: Connection
 
     def __init__(self, kinds: list[str], settings: WorkerSettings) -> None:
         self._settings = settings
@@ -67,6 +65,7 @@ class QueueWorker(Worker):
         self._store = JobStore(connect(settings, timeout=3))
         self._busy = False
         self._horse_store = JobStore(connect(settings))
+        self._horse_job: str | None = None
         super().__init__(kinds, connection=connect(settings), serializer="json", worker_ttl=20, prepare_for_work=False)
         self.hostname, self.pid = os.uname().nodename, os.getpid()
 
@@ -76,54 +75,57 @@ class QueueWorker(Worker):
         self._install_signal_handlers()
         with suppress(StopRequested):
             while not self._stop_requested:
-                patience = _IDLE_HORSE_SECONDS if self.horse_pid else None
+                self._ready_horse()
+                patience = _IDLE_HORSE_SECONDS if self._horse_job else None
                 if task := self.dequeue_job_and_maintain_ttl(self.dequeue_timeout, patience):
                     self._busy = True
                     self.execute_job(*task)
                     self._busy = False
-                if self.horse_pid and not retry_outages(lambda: self._store.is_open(self._lease.job)):
+                if self._horse_job and not retry_outages(partial(self._store.is_open, self._horse_job)):
                     self._end_horse()
 
     def execute_job(self, job: Job, queue: Queue) -> None:
-        """The horse stays until its job ends or another job comes, so that it prepares the request only once."""
+        """A horse serves one job. It stays until that ends or another comes, and so prepares the request only once."""
         kind, job_id, step = job.args
-        lease = Lease(f"{kind}:{job_id}", step, uuid4().hex)
+        self._lease = lease = Lease(f"{kind}:{job_id}", step, uuid4().hex)
         if not retry_outages(lambda: self._store.claim(lease, self._settings.lease_seconds)):
             return
         # An idle horse sends nothing, so its pipe is ready only if it has died.
-        if self.horse_pid and (lease.job != self._lease.job or self._pipe.poll()):
+        if self._horse_job not in (None, lease.job) or self._pipe.poll():
             self._end_horse()
-        self._lease, started = lease, time.monotonic()
-        if self.horse_pid:
-            # If the horse has just died, watching it will tell.
-            with suppress(OSError):
-                self._pipe.send_bytes(f"{lease.step} {lease.token}".encode())
-        else:
-            self._pipe, self._horse_pipe = Pipe()
-            self.fork_work_horse(job, queue)
-            self._horse_pipe.close()
+            self._ready_horse()
+        self._horse_job, started = lease.job, time.monotonic()
+        # If the horse has just died, watching it will tell.
+        with suppress(OSError):
+            self._pipe.send_bytes(" ".join(astuple(lease)).encode())
         answered, problem = self._watch(started)
         ending = "a step without an answer" if answered else self._end_horse()
         retry_outages(lambda: self._settle(problem, time.monotonic() - started, ending))
 
+    def _ready_horse(self) -> None:
+        """Fork ahead of the next job: a fork takes as long as a small solve."""
+        if self.horse_pid:
+            return
+        self._pipe, theirs = Pipe()
+        self._horse_pid = os.fork()
+        if self._horse_pid:
+            theirs.close()
+            return
+        try:
+            os.setpgrp()
+            self.setup_work_horse_signals()
+            die_with(self.pid or 0)
+            self._pipe.close()
+            perform(self._horse_store, _leases(theirs))
+        finally:
+            os._exit(1)
+
     def _end_horse(self) -> str:
         os.kill(self.horse_pid, signal.SIGKILL)
         status = os.waitpid(self.horse_pid, 0)[1]
-        self._horse_pid = 0
+        self._horse_pid, self._horse_job = 0, None
         self._pipe.close()
         return describe_exit(status)
-
-    def perform_job(self, job: Job, queue: Queue) -> bool:
-        die_with(self.pid or 0)
-        self._pipe.close()
-        perform(self._horse_store, self._horse_leases())
-        return True
-
-    def _horse_leases(self) -> Iterator[Lease]:
-        yield self._lease
-        while True:
-            self._horse_pipe.send_bytes(b"done")
-            yield Lease(self._lease.job, *self._horse_pipe.recv_bytes().decode().split())
 
     def _watch(self, started: float) -> tuple[bool, ProblemError | None]:
         """Wait until the horse answers, dies or must be ended. Gives whether it answered, and the limit it broke."""
@@ -178,6 +180,12 @@ class QueueWorker(Worker):
 
     def get_redis_server_version(self) -> Any:
         return retry_outages(super().get_redis_server_version)
+
+
+def _leases(pipe: Connection) -> Iterator[Lease]:
+    while True:
+        yield Lease(*pipe.recv_bytes().decode().split())
+        pipe.send_bytes(b"done")
 
 
 def _resident_bytes(pid: int) -> int:

@@ -49,6 +49,12 @@ def is_alive(process):
     return False
 
 
+def horses(queue_worker, log_path, used):
+    """The work horses that have started a step, or those that wait for their first."""
+    found, log = queue_worker.children(), log_path.read_text()
+    return [horse for horse in found if is_alive(horse) and (f'"step started","pid":{horse.pid},' in log) == used]
+
+
 class Service:
     """A context manager. `settings` are the RF_ variables, in lower case; data and the log go into `folder`."""
 
@@ -140,20 +146,14 @@ class Service:
 
     def horse(self, worker="frontier"):
         """The process that is working on a job, once there is one."""
-        return eventually(lambda: [child for child in self.child(worker).children() if is_alive(child)], pause=0.01)[0]
+        return eventually(lambda: horses(self.child(worker), self.log_path, used=True), pause=0.01)[0]
 
     def frozen(self, request):
         """Send a frontier, and stop its work horse in mid-solve. Gives the job's location and the horse."""
-        eventually(lambda: not self.child("frontier").children(), pause=0.01)
-        worker = self.child("frontier")
-        worker.suspend()
-        try:
-            location = self.submit(request)
-        finally:
-            worker.resume()
-        horse = eventually(worker.children, pause=0.001)[0]
+        eventually(lambda: not self.metric("rf_jobs_open"), pause=0.01)
+        (horse,) = eventually(lambda: horses(self.child("frontier"), self.log_path, used=False), pause=0.01)
         horse.suspend()
-        # It may have been caught so early that it is not yet tied to its parent.
+        location = self.submit(request)
         while not re.search(f'"step started","pid":{horse.pid},.*{location[-32:]}', self.log_path.read_text()):
             horse.resume()
             time.sleep(0.002)

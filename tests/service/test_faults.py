@@ -7,7 +7,7 @@ import pytest
 
 from robust_frontier.frontier import solve
 from tests.service import samples
-from tests.service.running import Service, eventually, is_alive
+from tests.service.running import Service, eventually, horses, is_alive
 from tests.service.samples import BAD_YEAR, assert_problem, policy_path
 
 pytestmark = pytest.mark.slow
@@ -54,6 +54,14 @@ def test_a_killed_horse(service, solving):
     location, horse = solving
     horse.kill()
     assert service.ended(location)["attempts"] == 2
+
+
+def test_a_horse_that_dies_while_it_waits_costs_the_next_job_nothing(service):
+    (horse,) = eventually(lambda: horses(service.child("frontier"), service.log_path, used=False))
+    horse.kill()
+    eventually(lambda: not is_alive(horse), 10)
+    job = service.run(samples.quick())
+    assert (job["status"], job["attempts"]) == ("succeeded", 1)
 
 
 @pytest.mark.parametrize("name", ["frontier worker", "workers"])

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from tests.service import samples
-from tests.service.running import COMMAND, ROOT, Service, environment, eventually
+from tests.service.running import COMMAND, ROOT, Service, environment, eventually, horses
 from tests.service.samples import assert_problem, policy_path
 from tests.service.stores import COMPOSE, MovableAddress, RedisServer, free_port, tool
 from worker.outside import COMMANDS
@@ -39,8 +39,13 @@ def address(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def worker(address, tmp_path_factory):
-    command, log = [*COMMAND, *COMPOSE["worker"]["command"]], tmp_path_factory.mktemp("worker") / "log"
+def log(tmp_path_factory):
+    return tmp_path_factory.mktemp("worker") / "log"
+
+
+@pytest.fixture(scope="module")
+def worker(address, log):
+    command = [*COMMAND, *COMPOSE["worker"]["command"]]
     variables = environment(redis_url=address.url, worker_nice=0, lease_seconds=LEASE_SECONDS)
     with log.open("wb") as file, subprocess.Popen(command, cwd=ROOT, env=variables, stderr=file) as process:
         yield psutil.Process(process.pid)
@@ -132,14 +137,15 @@ def test_an_api_that_only_reads_hears_of_deletions_after_a_failover(apis, addres
 
 
 @pytest.mark.parametrize("outage", [restart, failover, no_replicas, master_down, busy])
-def test_an_outage_gives_503_and_then_recovery_with_no_attempt_lost(apis, address, worker, outage):
+def test_an_outage_gives_503_and_then_recovery_with_no_attempt_lost(apis, address, worker, log, outage):
     """Each ends while a solve is trying to store its result. A failover outlasts the lease."""
-    eventually(lambda: len(worker.children(recursive=True)) == 2)
-    location = apis[0].submit(samples.slow())
-    horse = eventually(lambda: worker.children(recursive=True)[2:], pause=0.001)[0]
-    horse.suspend()
+    spare = eventually(lambda: all(found := [horses(each, log, used=False) for each in worker.children()]) and found)
+    for (horse,) in spare:
+        horse.suspend()
+    apis[0].await_status(location := apis[0].submit(samples.slow()), "running")
     with outage(address):
-        horse.resume()
+        for (horse,) in spare:
+            horse.resume()
         for answer in (apis[1].http.post("/v1/frontiers", json=samples.quick()), apis[1].http.get("/readyz")):
             assert_problem(answer, 503, "store_unavailable")
         time.sleep(LEASE_SECONDS + 0.5 if outage is failover else 0.3)
