@@ -31,6 +31,8 @@ _FEW_MEANS = 1_000
 _NEWCOMERS = 16
 # The curvature added in every direction, and that of the bound on the worst loss: DAQP needs some.
 _RIDGE, _BOUND_CURVATURE = 1e-4, 1e-2
+# A miss of the target that costs about 1. The tangents can put it out of reach, so these are tried in turn.
+_GIVES = (0.0, 1e-3, 3e-2)
 _INFINITE, _EQUALITY = 1e30, 5
 
 
@@ -127,8 +129,8 @@ class _Losses:
 class _Program:
     """A search over the `free` variables, in their units, and under some of the `rivals`.
 
-    Its quadratic programs have one more variable, the move of the worst loss in the first row. Their rows are the
-    budget, the linear limits and then the losses.
+    Its quadratic programs have two more variables: the move of the worst loss in the first row, and what the second
+    row is left above 0. Their rows are the budget, the linear limits and then the losses.
     """
 
     def __init__(self, losses: _Losses, first: FirstStage, rivals: Indices, free: Mask) -> None:
@@ -174,28 +176,30 @@ class _Program:
         """The quadratic model's best step, with the multipliers of the linear rows and of the losses."""
         first, free, units = self._first, self._free, self._units
         size, linear, count = len(curvature), len(self._linear), len(self._stack)
-        hessian, rows = np.zeros((size + 1, size + 1)), np.zeros((linear + len(slopes), size + 1))
-        hessian[:size, :size], hessian[size, size] = curvature, _BOUND_CURVATURE
-        rows[:linear, :size], rows[linear : linear + count, size] = self._linear[:, free] * units, -1.0
+        hessian, rows = np.zeros((size + 2, size + 2)), np.zeros((linear + len(slopes), size + 2))
+        hessian[:size, :size], hessian[-2, -2], hessian[-1, -1] = curvature, _BOUND_CURVATURE, 1.0
+        rows[:linear, :size] = self._linear[:, free] * units
+        rows[linear : linear + count, -2] = -1.0
         slack, budget = self._bounds - self._linear @ variables, rows[0, :size]
         # Spending more raises a return far more than any choice of assets does. That part is the budget's to settle.
         spending = slopes @ budget / (budget @ budget)
         rows[linear:, :size] = slopes - spending[:, None] * budget
         values = values + slack[0] * spending.reshape(values.shape)
-        room = (first.upper - variables)[free] / units, [_INFINITE], slack
-        upper = np.concatenate([*room, values[0].max() - values[0], 1e-13 - values[1:].ravel()])
-        lower, sense, objective = np.full(len(upper), -_INFINITE), np.zeros(len(upper), np.intc), np.zeros(size + 1)
+        room = (first.upper - variables)[free] / units, [_INFINITE] * 2, slack
+        upper = np.concatenate([*room, values[0].max() - values[0], -values[1:].ravel()])
+        lower, sense, objective = np.full(len(upper), -_INFINITE), np.zeros(len(upper), np.intc), np.zeros(size + 2)
         lower[:size], objective[size] = (first.lower - variables)[free] / units, 1.0
-        lower[size + 1], sense[size + 1] = upper[size + 1], _EQUALITY
-        for _ in range(4):
-            step, _, status, info = daqp.solve(hessian, objective, rows, upper, lower, sense.copy(), primal_tol=1e-11)
+        lower[size + 2], sense[size + 2] = slack[0], _EQUALITY
+        # DAQP takes a short row for one of zeros.
+        sizes = np.append(np.ones(size + 2), np.abs(rows).max(axis=1).clip(1e-9, 1.0))
+        for give in _GIVES:
+            rows[linear + count :, -1] = -give
+            scaled = rows / sizes[size + 2 :, None], upper / sizes, lower / sizes
+            step, _, status, info = daqp.solve(hessian, objective, *scaled, sense.copy(), primal_tol=1e-11)
             if status > 0 and np.isfinite(step).all():
-                of_limits, of_losses = info["lam"][size + 1 :][:linear], info["lam"][size + 1 + linear :]
-                of_limits[0] -= of_losses @ spending
-                return step[:size], of_limits, of_losses
-            # The tangents may put the target out of reach. Part of the way is enough.
-            limited = upper[size + 1 + linear + count :]
-            np.maximum(limited, limited / 3, out=limited)
+                multipliers = (info["lam"] / sizes)[size + 2 :]
+                multipliers[0] -= multipliers[linear:] @ spending
+                return step[:size], multipliers[:linear], multipliers[linear:]
         return None
 
     def _moved(self, variables: Vector, step: Vector) -> Vector:
