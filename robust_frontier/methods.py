@@ -73,7 +73,7 @@ def plan_seconds(terms: Terms, method: MethodSpec) -> float | None:
 def baselines_of(problem: Problem, like: "Baselines | None" = None) -> "Baselines":
     """The simple plans over several periods. They share draws with those of a problem `like` it but for its flows."""
     if problem.terms.mandate.max_assets is not None:
-        return cast("Baselines", _load("baselines.holdings:RestrictedBaselines")(problem, baselines_of))
+        return cast("Baselines", _load("baselines.holdings:RestrictedBaselines")(problem, baselines_of, like))
     if problem.is_classical:
         return cast("Baselines", _load("baselines.plans:Baselines")(problem))
     return cast("Baselines", _load("feedback.simple_plans:SimulatedBaselines")(problem, like))

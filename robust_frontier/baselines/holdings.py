@@ -22,9 +22,14 @@ _PLACES = np.linspace(0, 1, 5)
 
 
 class RestrictedBaselines(Baselines):
-    """`of_sets` holds the baselines of the problem on each set, from the safest set up. `build` makes them."""
+    """`of_sets` holds the baselines of the problem on each set, from the safest set up.
 
-    def __init__(self, problem: Problem, build: Callable[[Problem], Baselines]) -> None:
+    `build` makes them, given those on the same set of a problem `like` this one but for its flows.
+    """
+
+    def __init__(
+        self, problem: Problem, build: Callable[[Problem, Baselines | None], Baselines], like: Baselines | None = None
+    ) -> None:
         super().__init__(problem)
         terms = problem.terms
         guide = StaticSolver(proxies.for_fixed_mix(replace(problem, terms=_first_date(terms))))
@@ -35,7 +40,12 @@ class RestrictedBaselines(Baselines):
             raise InfeasibleError(
                 f"no set of {terms.mandate.max_assets} assets was found that keeps the limits of every date"
             )
-        self.of_sets = [build(replace(problem, terms=_restricted(terms, each))) for each in distinct.values()]
+        earlier = like._by_set if isinstance(like, RestrictedBaselines) else {}
+        self._by_set: dict[bytes, Baselines] = {
+            key: build(replace(problem, terms=_restricted(terms, each)), earlier.get(key))
+            for key, each in distinct.items()
+        }
+        self.of_sets = list(self._by_set.values())
 
     @cached_property
     def fixed_mix(self) -> Solver:

@@ -22,7 +22,7 @@ from robust_frontier.model.solution import EXACT, Figures, Solution, Solver, cle
 from robust_frontier.policy.simple_rules import FixedMix
 from robust_frontier.spec.result import MethodReport
 from robust_frontier.static.solver import StaticSolver
-from robust_frontier.targets import HIGHEST_RETURN, LOWEST_RISK, Target, along, is_single_plan, undominated
+from robust_frontier.targets import HIGHEST_RETURN, LOWEST_RISK, Target, along, for_risk, is_single_plan, undominated
 
 # As shares of the figures' size: how far a limit may be missed, and the least gain that is more than noise.
 _MISS = 5e-10
@@ -111,7 +111,15 @@ class PlanSolver:
         for end, near in ((low, self._guided(first)), (high, self._guided(last))):
             if target.miss(*end.figures.worst_case) * target.miss(*near.figures.worst_case) < 0:
                 return _meeting(target, partial(self._blend, end, near))
-        return _meeting(target, lambda share: self._guided((1 - share) * first + share * last))
+        return _meeting(target, partial(self._across, target, first, last))
+
+    def _across(self, target: Target, first: float, last: float, share: float) -> Solution:
+        """The one-period plan whose limited figure is `share` of the way between two places. The true one follows it."""
+        if target.kind == "return" or share in (0.0, 1.0):
+            return self._guided((1 - share) * first + share * last)
+        low, high = (along(self._guide, place).figures.worst_case_risk for place in (first, last))
+        found = for_risk(self._guide, (1 - share) * low + share * high)
+        return self.evaluate(found.weights, found.solver)
 
     def _blend(self, one: Solution, other: Solution, share: float) -> Solution:
         first = self._terms.first_holdings
