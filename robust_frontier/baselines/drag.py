@@ -121,7 +121,7 @@ class Drag:
             missed.variance[:, sample.models] = part.variance
             missed.cross[:, sample.models] = part.cross
         returns, variances = moments.finish(moments.logs + missed)
-        errors = [np.ptp(values, axis=0).any() * _error(values) for values in (returns, np.sqrt(variances))]
+        errors = _error(returns), _error(np.sqrt(variances))
         accuracy = Accuracy(kind="quadrature", return_error=errors[0], risk_error=errors[1]) if any(errors) else EXACT
         return returns.mean(axis=0), variances.mean(axis=0), accuracy
 
@@ -149,4 +149,5 @@ class Drag:
 
 
 def _error(replicates: Array) -> float:
-    return float(replicates.std(axis=0, ddof=1).max() / np.sqrt(len(replicates)))
+    """The largest standard error of `replicates` (replicates, models): exactly 0 where they all agree."""
+    return float((replicates - replicates[0]).std(axis=0, ddof=1).max() / np.sqrt(len(replicates)))

@@ -52,9 +52,11 @@ class ListEvaluator:
     ) -> None:
         self.terms, self._models, self._family, self._draw = terms, models, family, draw
         self.stack = Stack.of(models) if stack is None else stack
+        # A search for an end starts from a plan that was just measured, and often stays there.
+        self._recent: dict[tuple[PlanMoments, bytes], tuple[Figures, Matrix]] = {}
 
     def figures(self, plan: PlanMoments, weights: Vector) -> Figures:
-        return self._named(*self._measure(plan(self.stack, self.terms, self.terms.first_holdings(weights))))
+        return self.measured(plan, weights)[0]
 
     def guard(self, plan: PlanMoments, weights: Vector) -> Guard:
         """For a search from `weights`, with the closed forms taken as true."""
@@ -66,17 +68,19 @@ class ListEvaluator:
 
     def measured(self, plan: PlanMoments, weights: Vector) -> tuple[Figures, Matrix]:
         """The figures, and the `Guard.offsets` of the rivals."""
+        if (key := (plan, weights.tobytes())) not in self._recent:
+            self._recent = dict(list(self._recent.items())[-3:]) | {key: self._measure(plan, weights)}
+        return self._recent[key]
+
+    def _measure(self, plan: PlanMoments, weights: Vector) -> tuple[Figures, Matrix]:
         holdings = self.terms.first_holdings(weights)
         moments = plan(self.stack, self.terms, holdings)
-        returns, variances, accuracy = self._measure(moments)
+        returns, variances, accuracy = moments.returns, moments.variances, EXACT
+        if isinstance(moments, MixedMoments) and not self.terms.costs.free:
+            returns, variances, accuracy = self._drag.measure(moments)
         closed = moments if self._sketch is self.stack else plan(self._sketch, self.terms, holdings)
         offsets = np.array([returns - closed.returns, variances - closed.variances])[:, 1:]
         return self._named(returns, variances, accuracy), offsets
-
-    def _measure(self, moments: HeldMoments | MixedMoments) -> tuple[Vector, Vector, Accuracy]:
-        if isinstance(moments, MixedMoments) and not self.terms.costs.free:
-            return self._drag.measure(moments)
-        return moments.returns, moments.variances, EXACT
 
     def _named(self, returns: Vector, variances: Vector, accuracy: Accuracy) -> Figures:
         """Every listed rival's outcome, or those of a family's worst members."""

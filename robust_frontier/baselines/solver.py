@@ -114,7 +114,7 @@ class PlanSolver:
         return _meeting(target, partial(self._across, target, first, last))
 
     def _across(self, target: Target, first: float, last: float, share: float) -> Solution:
-        """The one-period plan whose limited figure is `share` of the way between two places. The true one follows it."""
+        """The one-period plan `share` of the way between two places, by the figure that the target limits."""
         if target.kind == "return" or share in (0.0, 1.0):
             return self._guided((1 - share) * first + share * last)
         low, high = (along(self._guide, place).figures.worst_case_risk for place in (first, last))
