@@ -1,12 +1,11 @@
 """The API process. `serve` starts it with the number of a listening socket."""
 
-import gc
 import socket
 import sys
 
 from app.settings import Settings
 from worker import logs
-from worker.processes import join_supervisor
+from worker.processes import join_supervisor, loading
 
 
 def main(descriptor: int) -> None:
@@ -15,11 +14,12 @@ def main(descriptor: int) -> None:
     join_supervisor()
 
     # The pool's processes import this module too, and need neither of these.
-    import uvicorn
+    with loading():
+        import uvicorn
 
-    from app.main import create_app
+        from app.main import create_app
 
-    app = create_app(settings)
+        app = create_app(settings)
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
@@ -28,7 +28,6 @@ def main(descriptor: int) -> None:
 
     # The event loop waits this long at most for a thread to give up the GIL.
     sys.setswitchinterval(0.0005)
-    gc.freeze()
     listener = socket.socket(fileno=descriptor)
     listener.set_inheritable(False)
     config = uvicorn.Config(

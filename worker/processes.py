@@ -1,13 +1,14 @@
 """Child processes that come back when they die, and never outlive their parent."""
 
 import ctypes
+import gc
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from types import TracebackType
 from typing import NoReturn
@@ -91,6 +92,17 @@ def _report_failure(kind: type[BaseException], error: BaseException, _: Tracebac
         cause = str(error) if kind is StartupError else f"{kind.__name__}: {error}"
         with suppress(OSError):
             os.write(_report, cause.encode(errors="replace")[:4000])
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For imports. What they create lasts, so the garbage collector is kept from searching it, then and later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def describe_exit(status: int) -> str:

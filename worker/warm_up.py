@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 
 from worker import logs
 from worker.kinds import KIND_NAMES, find_kind
+from worker.processes import loading
 
 
 def compile_loops() -> None:
@@ -18,13 +19,17 @@ def compile_loops() -> None:
 
 def warm_up() -> None:
     """A failure is only logged, since most jobs may not need what failed."""
-    modules = [module for name in KIND_NAMES for module in find_kind(name).preload]
-    steps: list[Callable[[], object]] = [*(partial(import_module, module) for module in modules), compile_loops]
-    for step in steps:
-        try:
-            step()
-        except Exception:
-            logs.error("a solver failed to load; jobs that need it will fail")
+    with loading():
+        for module in [module for name in KIND_NAMES for module in find_kind(name).preload]:
+            _attempt(partial(import_module, module))
+    _attempt(compile_loops)
+
+
+def _attempt(step: Callable[[], object]) -> None:
+    try:
+        step()
+    except Exception:
+        logs.error("a solver failed to load; jobs that need it will fail")
 
 
 if __name__ == "__main__":

@@ -25,12 +25,13 @@ def run(arguments: argparse.Namespace) -> int:
     use_one_blas_thread()
 
     from worker import logs
-    from worker.processes import StartupError, join_supervisor
+    from worker.processes import StartupError, join_supervisor, loading
 
     logs.configure(settings.log_level, "worker")
     supervised = join_supervisor(forks=True)
 
-    from worker.pool import run_workers
+    with loading():
+        from worker.pool import run_workers
 
     try:
         run_workers(settings, check_store=bool(settings.redis_url) and not supervised)
