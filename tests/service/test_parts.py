@@ -11,8 +11,11 @@ import psutil
 import pytest
 
 from robust_frontier.client import Client
+from robust_frontier.frontier import solve
+from robust_frontier.spec.request import FrontierRequest
 from tests.service import samples
 from tests.service.running import ROOT, Service, environment, eventually
+from worker.kinds.frontier import FrontierWork
 from worker.records import Record
 
 
@@ -133,3 +136,13 @@ def test_the_time_left_follows_the_pace_so_far(monkeypatch, status, done, since,
     fields |= {"started_at": 100_000, "advanced_at": 120_000}
     record = Record("id", {name: str(value).encode() for name, value in fields.items()})
     assert record.summary()["progress"]["seconds_left"] == left
+
+
+@pytest.mark.parametrize("method", ["auto", "tree"])
+def test_a_frontier_is_the_same_if_each_part_has_a_worker_of_its_own(method):
+    request = FrontierRequest.model_validate(samples.dynamic(method))
+    outputs = []
+    for index, part in enumerate(FrontierWork(request, None).parts):
+        outputs.append(FrontierWork(request, None).run_part(index, [outputs[each] for each in part.after], None))
+    shared, alone = FrontierWork(request, None).finish(outputs, lambda *_: None).result, solve(request).result
+    assert shared.model_dump(exclude={"solve_seconds"}) == alone.model_dump(exclude={"solve_seconds"})
