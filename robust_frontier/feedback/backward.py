@@ -1,51 +1,34 @@
-"""The compiled loop that takes a figure's gradient back along the paths of `forward.follow`.
+"""The compiled loop that takes the two figures' gradients back along the paths of `forward.follow`.
 
 Costs, flows and debt are differentiated exactly. A repair of the limits is taken to keep its direction and to grow
-with the breach, and the turnover limit to be blind to costs. `by_x` is the figure's derivative by a path's x.
+with the breach, and the turnover limit to be blind to costs. `by_x` is a figure's derivative by a path's x.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
-from robust_frontier.arrays import Array, Indices, Matrix, Vector
-from robust_frontier.feedback.forward import RuleArrays, Tape, draw, expect
+from robust_frontier.arrays import Array, Indices, Mask, Matrix
+from robust_frontier.feedback.forward import RuleArrays, Tape, draw
 from robust_frontier.feedback.sampling import Pool
 from robust_frontier.feedback.trading import (
-    ACTIVE,
-    ADJOINT,
-    BLOCK,
-    BY_SHARE,
+    BY_AFTER,
+    BY_HELD,
     ENTRIES,
-    EXPECTED,
-    INVERSE,
-    INVESTED,
     RELATIVES,
-    SCALE,
-    SHARE,
-    SLOPE,
+    RISES,
     SPARE,
-    SPARE_1,
-    SPARE_2,
-    SPARE_3,
-    SPARE_4,
-    SPARE_5,
-    SPARE_6,
     TARGET,
     WANTED,
-    WEALTH,
-    WEIGHED,
     Scratch,
     TermArrays,
-    distances,
-    dots,
-    fill,
+    distance,
+    inverse,
     limits_on,
     look_up,
     times,
     want,
 )
-from robust_frontier.model.compiled import inlined, subroutine
+from robust_frontier.model.compiled import inlined
+from robust_frontier.model.lanes import LANES, TILE, Lanes, Rows, anywhere, lane_sum, maximum, rows, scatter, where
 from robust_frontier.model.repair import TOLERANCE, LimitArrays
 
 
@@ -64,271 +47,187 @@ def differentiate(
     pool: Pool,
     slots: Indices,
     tape: Tape,
-    controls: Matrix,
-    by_final: Vector,
+    wanted: Mask,
+    controls: Array,
+    by_final: Matrix,
     found: Gradients,
-    by_before: Matrix,
+    carried: Array,
     scratch: Scratch,
 ) -> None:
-    """Add to what is `found` the gradient of a figure with the derivatives `by_final` (paths,) and these `controls`.
+    """Add to what is `found` the `wanted` figures' gradients, from their `controls` and derivatives `by_final` wealth.
 
-    The work space `by_before` (assets + 1, BLOCK) carries the derivatives by the holdings before a date's trades, and
-    then by its cash.
+    The work space `carried` (blocks, figures, assets + 1, LANES) has the derivatives by the holdings before a date's
+    trades, and then by its cash.
     """
-    count, by_after, invested, by_wealth = (
-        len(rule.first),
-        scratch.matrices[ADJOINT],
-        scratch.vectors[INVESTED],
-        scratch.vectors[BY_SHARE],
-    )
-    for block in range(tape.before.shape[1]):
-        by_end = by_final[block * BLOCK :]
-        for i in range(count + 1):
-            for p in range(BLOCK):
-                by_before[i, p] = by_end[p]
-        for date in range(len(slots) - 1, -1, -1):
-            draw(pool, date, slots[date, block * BLOCK :], scratch)
-            _through_growth(pool, tape, date, block, controls[date], by_before, by_end, found.means[date], scratch)
-            if date == 0:
+    count, relatives, by_after = len(rule.first), rows(scratch.matrices[RELATIVES]), rows(scratch.matrices[BY_AFTER])
+    width, exact = count if direct else count + 2, pool.covariances.shape[1] > 0
+    for date in range(len(slots) - 1, -1, -1):
+        kind, shift, limits = date % len(pool.means), pool.shifts[date % len(pool.shifts)], limits_on(terms, date)
+        for block in range(tape.before.shape[1]):
+            before, after = rows(tape.before[date, block]), rows(tape.after[date, block])
+            held, benchmark = rows(tape.held[date])[block], rows(tape.benchmark[date, block])
+            excess, expected = rows(tape.excess[date])[block], rows(tape.expected[date])[block]
+            draw(pool.tiles[kind], shift, slots[date, block * LANES :], relatives)
+            share = slope = scale = 0.0
+            if date:
+                standing = rows(tape.standing[date])[block]
+                share, slope = look_up(rule.knots[date - 1], rule.entries[date - 1], standing, width, scratch)
+                slope = slope * inverse(held + rows(tape.cash[date])[block])
+                if not direct:
+                    scale = want(terms, before, held, benchmark, rows(tape.level[date])[block], scratch)
+            for figure in range(len(wanted)):
+                if not wanted[figure]:
+                    continue
+                by_before, by_end = rows(carried[block, figure]), rows(by_final[figure])[block]
+                for i in range(count + 1 if date == len(slots) - 1 else 0):
+                    by_before[i] = by_end
+                square = 2.0 * controls[figure, date, 1]
+                by_surprise = controls[figure, date, 0] + square * (excess if exact else expected)
+                by_expected, weighed = by_surprise - square * (excess - expected), rows(tape.weighed[date, block])
                 for i in range(count):
-                    for p in range(BLOCK):
-                        found.first[i] += by_after[i, p]
-                break
-            after, table = tape.after[date, block], rule.entries[date - 1].reshape(-1)
-            look_up(rule.knots[date - 1], table, tape.standing[date, block], (count + 2) * (not direct), scratch)
-            _through_costs(terms, tape.before[date, block], after, by_before, scratch)
-            if not direct:
-                _through_decision(terms, limits_on(terms, date), tape, date, block, by_before, scratch)
-            _into_table(table, found.entries[date - 1].reshape(-1), count + 2 * (not direct), scratch)
-            for p in range(BLOCK):
-                wealth = tape.held[date, block, p] + tape.cash[date, block, p]
-                by_wealth[p] = by_wealth[p] * scratch.vectors[SLOPE, p] / wealth if invested[p] > 0 else 0.0
-            for i in range(count + 1):
-                for p in range(BLOCK):
-                    by_before[i, p] += by_wealth[p]
-
-
-@subroutine
-def _through_growth(
-    pool: Pool,
-    tape: Tape,
-    date: int,
-    block: int,
-    controls: Vector,
-    by_before: Matrix,
-    by_end: Vector,
-    by_means: Vector,
-    scratch: Scratch,
-) -> None:
-    """The ADJOINT becomes the derivatives by the holdings after the trades."""
-    expect(pool, tape, date, block, scratch)
-    after, excess, relatives, by_after = (
-        tape.after[date, block],
-        tape.excess[date, block],
-        scratch.matrices[RELATIVES],
-        scratch.matrices[ADJOINT],
-    )
-    expected, by_surprise, by_expected, weighed = (
-        scratch.vectors[EXPECTED],
-        scratch.vectors[SPARE_1],
-        scratch.vectors[SPARE_2],
-        scratch.matrices[WEIGHED],
-    )
-    linear, square, exact = controls[0], 2.0 * controls[1], pool.covariances.shape[1] > 0
-    for p in range(BLOCK):
-        by_surprise[p] = linear + square * (excess[p] if exact else expected[p])
-        by_expected[p] = by_surprise[p] - square * (excess[p] - expected[p])
-    for i in range(len(after)):
-        growth, by_mean = pool.means[date % len(pool.rows), i] + pool.shifts[date % len(pool.shifts), i], 0.0
-        for p in range(BLOCK):
-            by_mean += by_before[i, p] * after[i, p]
-            by_after[i, p] = (by_before[i, p] - by_surprise[p]) * relatives[i, p] + by_expected[p] * growth
-            by_after[i, p] += square * exact * weighed[i, p]
-        by_means[i] += by_mean
-    benchmark = tape.benchmark[len(tape.benchmark) - 1, block]
-    for i in range(len(benchmark)):
-        for p in range(BLOCK):
-            by_means[i] -= by_end[p] * benchmark[i, p] / max(relatives[i, p], 1e-9)
-
-
-@subroutine
-def _through_costs(terms: TermArrays, before: Matrix, after: Matrix, by_before: Matrix, scratch: Scratch) -> None:
-    """The ADJOINT becomes the derivatives by the weights. It fills in the wealth INVESTED.
-
-    With each trade's rate r, the budget equation is Σ (1 + r) after = Σ (1 + r) before + cash.
-    """
-    count, by_after, invested, spent = (
-        len(after),
-        scratch.matrices[ADJOINT],
-        scratch.vectors[INVESTED],
-        scratch.vectors[SPARE_1],
-    )
-    by_cash, gained = by_before[count], scratch.vectors[SPARE_2]
-    for p in range(BLOCK):
-        invested[p] = spent[p] = gained[p] = 0.0
-    for i in range(count):
-        buy, sell = terms.frictions.buy[i], terms.frictions.sell[i]
-        for p in range(BLOCK):
-            price = 1.0 + buy * (after[i, p] > before[i, p]) - sell * (after[i, p] < before[i, p])
-            by_before[i, p] = price
-            invested[p] += after[i, p]
-            spent[p] += price * after[i, p]
-            gained[p] += by_after[i, p] * after[i, p]
-    for p in range(BLOCK):
-        by_cash[p] = gained[p] / spent[p] if invested[p] > 0 else by_cash[p] * terms.debt_growth
-    for i in range(count):
-        for p in range(BLOCK):
-            by_before[i, p] *= by_cash[p]
-            by_after[i, p] = invested[p] * (by_after[i, p] - by_before[i, p])
-
-
-@subroutine
-def _through_decision(
-    terms: TermArrays, limits: LimitArrays, tape: Tape, date: int, block: int, by_before: Matrix, scratch: Scratch
-) -> None:
-    """The ADJOINT goes from the derivatives by the weights to those by the table's entries."""
-    before, benchmark, level, gone = (
-        tape.before[date, block],
-        tape.benchmark[date, block],
-        tape.level[date, block],
-        tape.gone[date, block],
-    )
-    count, matrices, vectors = len(before), scratch.matrices, scratch.vectors
-    entries, target, wanted, weights, current, by_held, by_entries = (
-        matrices[ENTRIES],
-        matrices[TARGET],
-        matrices[WANTED],
-        matrices[SPARE],
-        matrices[RELATIVES],
-        matrices[ACTIVE],
-        matrices[ADJOINT],
-    )
-    scales, inverse, common, speeds = vectors[SCALE], vectors[INVERSE], vectors[WEALTH], entries[count + 1]
-    want(terms, before, tape.held[date, block], benchmark, level, scratch)
-    times(before, inverse, current, count)
-    cut = 0
-    for p in range(BLOCK):
-        common[p] = 1.0 / vectors[INVESTED, p] if vectors[INVESTED, p] > 0 else 0.0
-        cut += gone[p] < 1
-        by_entries[count, p] = by_entries[count + 1, p] = 0.0
-    if len(tape.admitted[date, block]) and cut:
-        weights = tape.admitted[date, block]
-        _through_cut(limits, current, tape.restored[date, block], weights, gone, scratch)
-    else:
-        times(tape.after[date, block], common, weights, count)
-        for i in range(count):
-            fill(by_held[i], 0.0)
-    if limits.restricts:
-        _through_repair(limits, wanted, weights, by_entries, scratch)
-    for i in range(count):
-        for p in range(BLOCK):
-            by_entries[count + 1, p] += by_entries[i, p] * (target[i, p] - current[i, p]) * (inverse[p] > 0)
-            by_held[i, p] += (1.0 - speeds[p]) * by_entries[i, p]
-            by_entries[i, p] *= speeds[p]
-    dots(by_entries, target, common, len(benchmark))
-    for i in range(len(benchmark)):
-        start = terms.benchmark[i]
-        for p in range(BLOCK):
-            drift = benchmark[i, p] / max(level[p], 1e-300) - start
-            by_entries[i, p] = (
-                (by_entries[i, p] - common[p]) * scales[p] * (entries[i, p] + entries[count, p] * drift >= 0)
-            )
-            by_entries[count, p] += by_entries[i, p] * drift
-    dots(by_held, current, common, count)
-    for i in range(count):
-        for p in range(BLOCK):
-            by_before[i, p] += (by_held[i, p] - common[p]) * inverse[p]
-
-
-@subroutine
-def _through_cut(
-    limits: LimitArrays, held: Matrix, restored: Matrix, admitted: Matrix, gone: Vector, scratch: Scratch
-) -> None:
-    """The ADJOINT becomes the derivatives by the weights `admitted`. Those by the `held` ones go into ACTIVE."""
-    count, by_weights, by_held = len(restored), scratch.matrices[ADJOINT], scratch.matrices[ACTIVE]
-    needed, used, by_gone = scratch.vectors[SPARE_4], scratch.vectors[SPARE_5], scratch.vectors[SPARE_6]
-    distances(admitted, held, needed, count)
-    distances(restored, held, used, count)
-    fill(by_gone, 0.0)
-    for i in range(count):
-        for p in range(BLOCK):
-            by_gone[p] += by_weights[i, p] * (admitted[i, p] - restored[i, p])
-    for p in range(BLOCK):
-        by_gone[p] = by_gone[p] / (needed[p] - used[p]) if 0 < gone[p] < 1 and needed[p] > used[p] + TOLERANCE else 0.0
-    for i in range(count):
-        for p in range(BLOCK):
-            by_held[i, p] = (1.0 - gone[p]) * (by_weights[i, p] - by_gone[p] * _sign(restored[i, p] - held[i, p]))
-    if limits.restricts:
-        _through_repair(limits, held, restored, by_held, scratch)
-    for i in range(count):
-        for p in range(BLOCK):
-            by_needed = -by_gone[p] * gone[p] * _sign(admitted[i, p] - held[i, p])
-            by_held[i, p] += (1.0 - gone[p]) * by_gone[p] * _sign(restored[i, p] - held[i, p]) - by_needed
-            by_weights[i, p] = gone[p] * by_weights[i, p] + by_needed
+                    found.means[figure, date, i] += lane_sum(by_before[i] * after[i])
+                    each = (by_before[i] - by_surprise) * relatives[i] + by_expected * (pool.means[kind, i] + shift[i])
+                    by_after[i] = each + square * weighed[i] if exact else each
+                for i in range(len(terms.benchmark)):
+                    last = rows(tape.benchmark[-1, block])[i]
+                    found.means[figure, date, i] -= lane_sum(by_end * last / maximum(relatives[i], 1e-9))
+                if date == 0:
+                    for i in range(count):
+                        found.first[figure, i] += lane_sum(by_after[i])
+                    continue
+                invested = _through_costs(terms, before, after, by_after, by_before)
+                if not direct:
+                    _through_decision(terms, limits, tape, date, block, invested, scale, by_before, scratch)
+                by_share = _into_table(by_after, share, found.entries[figure, date - 1], width, scratch)
+                by_wealth = where(invested > 0, by_share * slope, 0.0)
+                for i in range(count + 1):
+                    by_before[i] += by_wealth
 
 
 @inlined
-def _sign(value: float) -> float:
-    return 1.0 * (value > 1e-12) - 1.0 * (value < -1e-12)
+def _through_costs(terms: TermArrays, before: Rows, after: Rows, by_after: Rows, by_before: Rows) -> Lanes:
+    """`by_after` becomes the derivatives by the weights. It gives the wealth invested.
+
+    With each trade's rate r, the budget equation is Σ (1 + r) after = Σ (1 + r) before + cash.
+    """
+    count, invested, spent, gained = terms.lower.shape[1], 0.0, 0.0, 0.0
+    for i in range(count):
+        buy, sell, each = 1.0 + terms.frictions.buy[i], 1.0 - terms.frictions.sell[i], after[i]
+        price = by_before[i] = where(each > before[i], buy, where(each < before[i], sell, 1.0))
+        invested, spent, gained = invested + each, spent + price * each, gained + by_after[i] * each
+    by_cash = by_before[count] = where(invested > 0, gained / spent, by_before[count] * terms.debt_growth)
+    for i in range(count):
+        each = by_before[i] = by_before[i] * by_cash
+        by_after[i] = invested * (by_after[i] - each)
+    return invested
 
 
-@subroutine
-def _through_repair(limits: LimitArrays, start: Matrix, end: Matrix, by_weights: Matrix, scratch: Scratch) -> None:
+@inlined
+def _through_decision(
+    terms: TermArrays,
+    limits: LimitArrays,
+    tape: Tape,
+    date: int,
+    block: int,
+    invested: Lanes,
+    scale: Lanes,
+    by_before: Rows,
+    scratch: Scratch,
+) -> None:
+    """BY_AFTER goes from the derivatives by the weights to those by the table's entries."""
+    count, matrices, gone = len(limits.lower), scratch.matrices, rows(tape.gone[date])[block]
+    entries, target, weights = rows(matrices[ENTRIES]), rows(matrices[TARGET]), rows(matrices[SPARE])
+    before, by_held, by_entries = rows(tape.before[date, block]), rows(matrices[BY_HELD]), rows(matrices[BY_AFTER])
+    per_held, cut = inverse(rows(tape.held[date])[block]), anywhere(gone < 1)
+    if cut:
+        current, weights = weights, rows(tape.admitted[date, block])
+        times(before, per_held, current, count)
+        _through_cut(limits, current, rows(tape.restored[date, block]), weights, gone, by_entries, by_held)
+    if limits.restricts:
+        if not cut:
+            times(rows(tape.after[date, block]), inverse(invested), weights, count)
+        _through_repair(limits, rows(matrices[WANTED]), weights, by_entries)
+    speed, by_speed, by_tracking, common = where(per_held > 0, entries[count + 1], 1.0), 0.0, 0.0, 0.0
+    for i in range(count):
+        weight, each = before[i] * per_held, by_entries[i]
+        own = by_held[i] = (1.0 - speed) * each + by_held[i] if cut else (1.0 - speed) * each
+        by_speed, common, by_entries[i] = by_speed + each * (target[i] - weight), common + own * weight, each * speed
+    for i in range(count):
+        by_before[i] += (by_held[i] - common) * per_held
+    if len(terms.benchmark):
+        common, benchmark, per_level = 0.0, rows(tape.benchmark[date, block]), inverse(rows(tape.level[date])[block])
+        for i in range(count):
+            common += by_entries[i] * target[i]
+        for i in range(count):
+            drift = benchmark[i] * per_level - terms.benchmark[i]
+            by_entries[i] = where(entries[i] + entries[count] * drift >= 0, (by_entries[i] - common) * scale, 0.0)
+            by_tracking += by_entries[i] * drift
+    by_entries[count], by_entries[count + 1] = by_tracking, where(per_held > 0, by_speed, 0.0)
+
+
+@inlined
+def _through_cut(
+    limits: LimitArrays, held: Rows, restored: Rows, admitted: Rows, gone: Lanes, by_weights: Rows, by_held: Rows
+) -> None:
+    """`by_weights` becomes the derivatives by the weights `admitted`, and `by_held` those by the `held` ones."""
+    count, by_gone = len(limits.lower), 0.0
+    more = distance(admitted, held, count) - distance(restored, held, count)
+    for i in range(count):
+        by_gone += by_weights[i] * (admitted[i] - restored[i])
+    by_gone = where((gone > 0) & (gone < 1) & (more > TOLERANCE), by_gone / more, 0.0)
+    for i in range(count):
+        by_held[i] = (1.0 - gone) * (by_weights[i] - _signed(by_gone, restored[i] - held[i]))
+    if limits.restricts:
+        _through_repair(limits, held, restored, by_held)
+    for i in range(count):
+        by_needed = _signed(by_gone * gone, held[i] - admitted[i])
+        by_held[i] += _signed((1.0 - gone) * by_gone, restored[i] - held[i]) - by_needed
+        by_weights[i] = gone * by_weights[i] + by_needed
+
+
+@inlined
+def _signed(size: Lanes, by: Lanes) -> Lanes:
+    return where(by > 1e-12, size, where(by < -1e-12, -size, 0.0))
+
+
+@inlined
+def _through_repair(limits: LimitArrays, start: Rows, end: Rows, by_weights: Rows) -> None:
     """`by_weights` goes from the derivatives by the repaired weights `end` to those by `start`."""
-    count, breach, along, excess = (
-        len(limits.lower),
-        scratch.vectors[SPARE_1],
-        scratch.vectors[SPARE_2],
-        scratch.vectors[SPARE_3],
-    )
-    for p in range(BLOCK):
-        breach[p] = along[p] = 0.0
+    count, breach, along = len(limits.lower), 0.0, 0.0
     for i in range(count):
-        lower, upper = limits.lower[i], limits.upper[i]
-        for p in range(BLOCK):
-            breach[p] += max(lower - start[i, p], 0.0) + max(start[i, p] - upper, 0.0)
-            along[p] += by_weights[i, p] * (end[i, p] - start[i, p])
+        breach += maximum(maximum(limits.lower[i] - start[i], start[i] - limits.upper[i]), 0.0)
+        along += by_weights[i] * (end[i] - start[i])
     for row in range(len(limits.bounds)):
-        _excess(limits, row, start, excess)
-        for p in range(BLOCK):
-            breach[p] += max(excess[p], 0.0)
-    for p in range(BLOCK):
-        along[p] = along[p] / breach[p] if breach[p] > TOLERANCE else 0.0
+        breach += maximum(_excess(limits, row, start), 0.0)
+    if not anywhere(breach > TOLERANCE):
+        return
+    along = where(breach > TOLERANCE, along / breach, 0.0)
     for i in range(count):
-        lower, upper = limits.lower[i], limits.upper[i]
-        for p in range(BLOCK):
-            by_weights[i, p] += along[p] * (1.0 * (start[i, p] > upper) - 1.0 * (start[i, p] < lower))
+        by_weights[i] += where(start[i] > limits.upper[i], along, where(start[i] < limits.lower[i], -along, 0.0))
     for row in range(len(limits.bounds)):
-        _excess(limits, row, start, excess)
+        past = where(_excess(limits, row, start) > 0, along, 0.0)
         for i in range(count):
-            for p in range(BLOCK):
-                by_weights[i, p] += along[p] * (excess[p] > 0) * limits.rows[row, i]
+            by_weights[i] += past * limits.rows[row, i]
 
 
-@subroutine
-def _excess(limits: LimitArrays, row: int, weights: Matrix, excess: Vector) -> None:
-    fill(excess, -limits.bounds[row])
+@inlined
+def _excess(limits: LimitArrays, row: int, weights: Rows) -> Lanes:
+    found = -limits.bounds[row]
     for i in range(len(limits.lower)):
-        loading = limits.rows[row, i]
-        for p in range(BLOCK):
-            excess[p] += loading * weights[i, p]
+        found += limits.rows[row, i] * weights[i]
+    return found
 
 
-@subroutine
-def _into_table(table: Vector, by_table: Vector, count: int, scratch: Scratch) -> None:
-    """Add the ADJOINT to the flat `by_table`, and fill in the derivative BY_SHARE of the upper knot."""
-    by_entries, places, shares, by_share = (
-        scratch.matrices[ADJOINT],
-        scratch.places[0],
-        scratch.vectors[SHARE],
-        scratch.vectors[BY_SHARE],
-    )
-    width = np.uintp(len(by_entries))
-    for p in range(BLOCK):
-        place, share, rise = places[p], shares[p], 0.0
-        for i in range(count):
-            by_entry, below = by_entries[i, p], place + np.uintp(i)
-            by_table[below] += by_entry - share * by_entry
-            by_table[below + width] += share * by_entry
-            rise += by_entry * (table[below + width] - table[below])
-        by_share[p] = rise
+@inlined
+def _into_table(by_entries: Rows, share: Lanes, by_table: Matrix, count: int, scratch: Scratch) -> Lanes:
+    """Add the first `count` of `by_entries` to `by_table`. It gives the derivative by the upper knot's `share`."""
+    rises, rest, by_share = rows(scratch.matrices[RISES]), 1.0 - share, 0.0
+    for i in range(count):
+        by_share += by_entries[i] * rises[i]
+    for i in range(count, count + -count % TILE):
+        by_entries[i] = 0.0
+    for i in range(0, count, TILE):
+        a, b, c, d = by_entries[i], by_entries[i + 1], by_entries[i + 2], by_entries[i + 3]
+        scatter(by_table, scratch.places, i, (rest * a, rest * b, rest * c, rest * d))
+        scatter(by_table[1:], scratch.places, i, (share * a, share * b, share * c, share * d))
+    return by_share

@@ -34,8 +34,7 @@ class Controls:
         """
         centre, periods = risk.centre(returns, np.full(len(returns), 1 / len(returns))), len(tape.excess)
         figures, slopes = np.array([risk.loss(returns, centre, width), returns]), np.zeros((2, periods, 2))
-        kept = (each.reshape(periods, -1) for each in (tape.excess, tape.expected, tape.variances))
-        compiled(regress)(*kept, figures, risk.kind == "variance", slopes)
+        compiled(regress)(tape.excess, tape.expected, tape.variances, figures, risk.kind == "variance", slopes)
         return cls(slopes, float(centre[0]), risk.kind == "variance")
 
     def about(self, mean: float) -> Array:

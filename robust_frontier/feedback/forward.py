@@ -5,7 +5,7 @@ that stand alike then get a balanced sample of returns, while each alone gets a 
 (L'Ecuyer, Lécot and Tuffin), and its errors are many times smaller than those of independent paths.
 """
 
-from math import log, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -14,36 +14,44 @@ from robust_frontier.arrays import Array, Indices, Matrix, Vector
 from robust_frontier.feedback.rule import TINY
 from robust_frontier.feedback.sampling import Pool
 from robust_frontier.feedback.trading import (
-    ACTIVE,
-    BLOCK,
     ENTRIES,
-    EXPECTED,
-    LEFT,
     RELATIVES,
-    SPARE_1,
-    WEALTH,
-    WEIGHED,
+    SPARE,
     Scratch,
     TermArrays,
-    dots,
-    fill,
     limits_on,
     look_up,
     times,
     trade,
     want,
 )
-from robust_frontier.model.compiled import subroutine
+from robust_frontier.model.compiled import inlined, subroutine
+from robust_frontier.model.lanes import (
+    LANES,
+    TILE,
+    Lanes,
+    Rows,
+    blocks,
+    gather,
+    lane_sum,
+    log,
+    maximum,
+    minimum,
+    rows,
+    to_indices,
+    where,
+    whole_tiles,
+)
 from robust_frontier.model.problem import Terms
 
-_RUINED = log(TINY) / 2
+_RUINED = float(np.log(TINY)) / 2
 
 
 class RuleArrays(NamedTuple):
     """A rule on the sampled assets: the holdings after the `first` trades, and the tables of the later dates.
 
-    There are at least two `knots` (dates, knots). `entries` (dates, knots, assets + 2) are the targets, the tracking
-    and the speed.
+    There are at least two `knots` (dates, knots). The `tiled` `entries` (dates, knots, assets + 2) are the targets, the
+    tracking and the speed.
     """
 
     first: Vector
@@ -54,37 +62,38 @@ class RuleArrays(NamedTuple):
 class Tape(NamedTuple):
     """What paths pass through: on every date where gradients are wanted, and else only on the latest.
 
-    Holdings and weights are (dates, blocks, assets, BLOCK), and numbers (dates, blocks, BLOCK). `trading.trade`
-    explains `admitted`, `restored` and `gone`. `held` and `level` are the sums of `before` and `benchmark`, and
-    `standing` is what the rule looks up.
+    Holdings and weights are (dates, blocks, assets, LANES), and numbers (dates, paths). `trading.trade` explains
+    `admitted`, `restored` and `gone`. `weighed` is the covariance times the holdings less the benchmark's. `held` and
+    `level` are the sums of `before` and `benchmark`, and `standing` is what the rule looks up.
 
-    These are kept for every period: the `excess` (periods, blocks, BLOCK) of the holdings over the benchmark's at its
-    end, its mean `expected` and its `variances` at the start, and the sums `surprises` (periods, 3) of
-    `feedback.controls`.
+    These are kept for every period: the `excess` (periods, paths) of the holdings over the benchmark's at its end, its
+    mean `expected` and its `variances` at the start, and the sums `surprises` (periods, 3) of `feedback.controls`.
     """
 
     before: Array
+    benchmark: Array
     after: Array
+    weighed: Array
     admitted: Array
     restored: Array
-    benchmark: Array
-    gone: Array
-    held: Array
-    level: Array
-    cash: Array
-    standing: Array
-    excess: Array
-    expected: Array
-    variances: Array
+    gone: Matrix
+    held: Matrix
+    level: Matrix
+    cash: Matrix
+    standing: Matrix
+    excess: Matrix
+    expected: Matrix
+    variances: Matrix
     surprises: Matrix
 
     @classmethod
     def of(cls, terms: Terms, dates: int, paths: int) -> "Tape":
-        limited, blocks = terms.mandate.max_turnover is not None, paths // BLOCK
-        needed = True, True, limited, limited, terms.benchmark is not None
-        holdings = (np.zeros((dates, blocks, terms.n_assets * each, BLOCK)) for each in needed)
-        numbers = np.zeros((5, dates, blocks, BLOCK))
-        return cls(*holdings, *numbers, *np.empty((3, terms.periods, blocks, BLOCK)), np.empty((terms.periods, 3)))  # type: ignore[call-arg]
+        """What no later date needs has one block, unless every date is kept."""
+        count, every, cut = terms.n_assets, paths // LANES, terms.n_assets * (terms.mandate.max_turnover is not None)
+        carried = (blocks(dates, every, each) for each in (count, count * (terms.benchmark is not None)))
+        passing = (blocks(dates, every if dates > 1 else 1, each) for each in (count, whole_tiles(count), cut, cut))
+        numbers = (blocks(each, every).reshape(each, paths) for each in [dates] * 5 + [terms.periods] * 3)
+        return cls(*carried, *passing, *numbers, np.empty((terms.periods, 3)))  # type: ignore[call-arg]
 
 
 def follow(
@@ -105,151 +114,117 @@ def follow(
     found anew, from the row `starts[t]` on. If `direct`, every trade goes to its target, free of cost and within all
     limits.
     """
-    dates, blocks, count = tape.before.shape[:3]
-    left = scratch.vectors[LEFT]
+    dates, count, tracks = len(tape.before), len(rule.first), len(terms.benchmark) > 0
+    relatives, entries = rows(scratch.matrices[RELATIVES]), rows(scratch.matrices[ENTRIES])
     for date in range(len(starts)):
         now, later, limits, own = date % dates, (date + 1) % dates, limits_on(terms, date), slots[date % len(slots)]
+        kind, shift = date % len(pool.means), pool.shifts[date % len(pool.shifts)]
+        knots, table, covariance = rule.knots[date - 1], rule.entries[date - 1], pool.covariances[kind]
         if len(ranking):
-            _rank(tape.standing[now].reshape(-1), date > 0, own, starts[date], pool.rows.shape[1], ranking)
-        tape.surprises[date, 0] = tape.surprises[date, 1] = tape.surprises[date, 2] = 0.0
-        for block in range(blocks):
-            before, after, held, cash = (
-                tape.before[now, block],
-                tape.after[now, block],
-                tape.held[now, block],
-                tape.cash[now, block],
-            )
+            _rank(tape.standing[now], date > 0, own, starts[date], pool.tiles.shape[1], ranking)
+        linear = crossed = squared = 0.0
+        for block in range(tape.before.shape[1]):
+            kept = block if dates > 1 else 0
+            before, after = rows(tape.before[now, block]), rows(tape.after[now, kept])
+            benchmark = rows(tape.benchmark[now, block])
+            held, cash = rows(tape.held[now])[block], rows(tape.cash[now])[block]
             if date == 0:
-                fill(left, -debt)
+                left = -debt
                 for i in range(count):
-                    fill(after[i], rule.first[i])
+                    after[i] = rule.first[i]
                 for i in range(len(terms.benchmark)):
-                    fill(tape.benchmark[0, block, i], terms.benchmark[i])
+                    benchmark[i] = terms.benchmark[i]
             else:
-                table = rule.entries[date - 1].reshape(-1)
-                look_up(rule.knots[date - 1], table, tape.standing[now, block], count + 2 * (not direct), scratch)
-                for p in range(BLOCK):
-                    left[p], scratch.vectors[WEALTH, p] = (
-                        min(held[p] + cash[p], 0.0) if direct else cash[p],
-                        max(held[p] + cash[p], 0.0),
-                    )
+                look_up(knots, table, rows(tape.standing[now])[block], count if direct else count + 2, scratch)
                 if direct:
-                    times(scratch.matrices[ENTRIES], scratch.vectors[WEALTH], after, count)
+                    left = minimum(held + cash, 0.0)
+                    times(entries, maximum(held + cash, 0.0), after, count)
                 else:
-                    want(terms, before, held, tape.benchmark[now, block], tape.level[now, block], scratch)
-                    cut = tape.admitted[now, block], tape.restored[now, block], tape.gone[now, block]
-                    trade(terms.frictions, limits, before, held, left, after, cut[0], cut[1], cut[2], scratch)
-            draw(pool, date, own[block * BLOCK :], scratch)
-            _grow(pool, tape, date, block, scratch)
-            held, cash, level = tape.held[later, block], tape.cash[later, block], tape.level[later, block]
-            for p in range(BLOCK):
-                cash[p] = terms.payments[date + 1] + terms.debt_growth * left[p]
-                left[p] = max(held[p] + cash[p], TINY) / (max(level[p], TINY) if len(terms.benchmark) else 1.0)
-            for p in range(BLOCK if date + 1 < len(starts) else 0):
-                tape.standing[later, block, p] = log(left[p])
+                    want(terms, before, held, benchmark, rows(tape.level[now])[block], scratch)
+                    admitted, restored = rows(tape.admitted[now, kept]), rows(tape.restored[now, kept])
+                    left, gone = trade(terms.frictions, limits, before, held, cash, after, admitted, restored, scratch)
+                    rows(tape.gone[now])[block] = gone
+            draw(pool.tiles[kind], shift, own[block * LANES :], relatives)
+            active = rows(scratch.matrices[SPARE]) if tracks else after
+            for i in range(len(terms.benchmark)):
+                active[i] = after[i] - benchmark[i]
+            held = _compound(after, relatives, rows(tape.before[later, block]), count)
+            level = _compound(benchmark, relatives, rows(tape.benchmark[later, block]), len(terms.benchmark))
+            expected = 0.0
+            for i in range(count):
+                expected += (pool.means[kind, i] + shift[i]) * active[i]
+            surprise, variance = held - level - expected, _variance(covariance, active, rows(tape.weighed[now, kept]))
+            variance = variance if len(covariance) else surprise * surprise
+            linear, crossed = linear + surprise, crossed + expected * surprise
+            squared += surprise * surprise - variance
+            rows(tape.excess[date])[block], rows(tape.expected[date])[block] = held - level, expected
+            rows(tape.variances[date])[block], rows(tape.level[later])[block] = variance, level
+            rows(tape.held[later])[block] = held
+            rows(tape.cash[later])[block] = terms.payments[date + 1] + terms.debt_growth * left
+        for place, each in enumerate((lane_sum(linear), lane_sum(crossed), lane_sum(squared))):
+            tape.surprises[date, place] = each
+        for block in range(tape.before.shape[1] if date + 1 < len(starts) else 0):
+            wealth = maximum(rows(tape.held[later])[block] + rows(tape.cash[later])[block], TINY)
+            ratio = maximum(wealth / maximum(rows(tape.level[later])[block], TINY), TINY) if tracks else wealth
+            rows(tape.standing[later])[block] = log(ratio)
 
 
-@subroutine
-def draw(pool: Pool, date: int, slots: Indices, scratch: Scratch) -> None:
-    """Fill in a block's price RELATIVES."""
-    rows, shift = pool.rows[date % len(pool.rows)].reshape(-1), pool.shifts[date % len(pool.shifts)]
-    relatives, places = scratch.matrices[RELATIVES], scratch.places[1]
-    for p in range(BLOCK):
-        places[p] = slots[p] * len(shift)
-    for i in range(len(shift)):
-        column, moved = rows[i:], shift[i]
-        for p in range(BLOCK):
-            relatives[i, p] = max(column[places[p]] + moved, 0.0)
+@inlined
+def draw(tiles: Matrix, shift: Vector, slots: Indices, relatives: Rows) -> None:
+    """Fill in a block's price `relatives`."""
+    for i in range(0, len(shift), TILE):
+        tile = gather(tiles, slots, i)
+        for k in range(TILE):
+            relatives[i + k] = maximum(tile[k] + shift[i + k], 0.0)
 
 
-@subroutine
-def expect(pool: Pool, tape: Tape, date: int, block: int, scratch: Scratch) -> None:
-    """Fill in the ACTIVE holdings, which are less the benchmark's, and their EXPECTED value at the period's end.
-
-    Where the pool has covariances, their product with those holdings is WEIGHED.
-    """
-    after, benchmark = tape.after[date % len(tape.after), block], tape.benchmark[date % len(tape.after), block]
-    count, kind, expected, weighed = (
-        len(after),
-        date % len(pool.rows),
-        scratch.vectors[EXPECTED],
-        scratch.matrices[WEIGHED],
-    )
-    active, covariance = scratch.matrices[ACTIVE], pool.covariances[kind]
+@inlined
+def _compound(holdings: Rows, relatives: Rows, grown: Rows, count: int) -> Lanes:
+    value = 0.0
     for i in range(count):
-        for p in range(BLOCK):
-            active[i, p] = after[i, p] - benchmark[i, p] if len(benchmark) else after[i, p]
-    fill(expected, 0.0)
-    for i in range(count):
-        growth = pool.means[kind, i] + pool.shifts[date % len(pool.shifts), i]
-        for p in range(BLOCK):
-            expected[p] += growth * active[i, p]
+        each = grown[i] = holdings[i] * relatives[i]
+        value += each
+    return value
+
+
+@inlined
+def _variance(covariance: Matrix, active: Rows, weighed: Rows) -> Lanes:
+    """It fills in the product `weighed`, a tile at a time."""
+    for i in range(0, covariance.shape[1], TILE):
+        a = b = c = d = 0.0
+        for j in range(len(covariance)):
+            row, each = covariance[j], active[j]
+            a, b, c, d = a + row[i] * each, b + row[i + 1] * each, c + row[i + 2] * each, d + row[i + 3] * each
+        weighed[i], weighed[i + 1], weighed[i + 2], weighed[i + 3] = a, b, c, d
+    variance = 0.0
     for i in range(len(covariance)):
-        row = covariance[i]
-        fill(weighed[i], 0.0)
-        for j in range(count % 4):
-            for p in range(BLOCK):
-                weighed[i, p] += row[j] * active[j, p]
-        # Four terms at a time save most of the reading and writing of the sum.
-        for j in range(count % 4, count, 4):
-            a, b, c, d, four = row[j], row[j + 1], row[j + 2], row[j + 3], active[j:]
-            for p in range(BLOCK):
-                weighed[i, p] += a * four[0, p] + b * four[1, p] + c * four[2, p] + d * four[3, p]
+        variance += weighed[i] * active[i]
+    return variance
 
 
 @subroutine
-def _grow(pool: Pool, tape: Tape, date: int, block: int, scratch: Scratch) -> None:
-    now, later, relatives = date % len(tape.held), (date + 1) % len(tape.held), scratch.matrices[RELATIVES]
-    expect(pool, tape, date, block, scratch)
-    active, expected, variances = scratch.matrices[ACTIVE], scratch.vectors[EXPECTED], scratch.vectors[SPARE_1]
-    exact = pool.covariances.shape[1]
-    dots(active, scratch.matrices[WEIGHED], variances, exact)
-    held, level, excess = tape.held[later, block], tape.level[later, block], tape.excess[date, block]
-    _compound(tape.after[now, block], relatives, tape.before[later, block], held)
-    _compound(tape.benchmark[now, block], relatives, tape.benchmark[later, block], level)
-    linear = crossed = squared = 0.0
-    for p in range(BLOCK):
-        excess[p] = held[p] - level[p]
-        surprise = excess[p] - expected[p]
-        linear, crossed = linear + surprise, crossed + expected[p] * surprise
-        variance = tape.variances[date, block, p] = variances[p] if exact else surprise * surprise
-        squared += surprise * surprise - variance
-        tape.expected[date, block, p] = expected[p]
-    tape.surprises[date, 0] += linear
-    tape.surprises[date, 1] += crossed
-    tape.surprises[date, 2] += squared
-
-
-@subroutine
-def _compound(holdings: Matrix, relatives: Matrix, grown: Matrix, value: Vector) -> None:
-    fill(value, 0.0)
-    for i in range(len(holdings)):
-        for p in range(BLOCK):
-            each = holdings[i, p] * relatives[i, p]
-            grown[i, p] = each
-            value[p] += each
-
-
-@subroutine
-def _rank(standing: Vector, differ: bool, slots: Indices, start: int, rows: int, work: Indices) -> None:
-    """Give the paths the `slots` of a pool's `rows` from `start` on, in the order of a counting sort by `standing`."""
-    paths = len(slots)
+def _rank(standing: Vector, differ: bool, slots: Indices, start: int, size: int, work: Indices) -> None:
+    """Give the paths a pool's `size` rows from `start` on, in the order of a counting sort by `standing`."""
+    paths, values = len(slots), rows(standing)
     keys, counts = work[:paths], work[paths:]
-    number, first, second = 1e-9, 0.0, 0.0
-    for path in range(paths if differ else 0):
-        if standing[path] > _RUINED:
-            gap = standing[path] - max(standing[paths // 2], -10.0)
-            number, first, second = number + 1.0, first + gap, second + gap * gap
-    centre, last = max(standing[paths // 2], -10.0) + first / number, len(counts) - 2
-    density = differ * last / (8.0 * sqrt(max(second / number - (first / number) ** 2, 1e-30)))
+    origin, number, first, second = max(standing[paths // 2], -10.0), 1e-9, 0.0, 0.0
+    for block in range(paths // LANES):
+        gap = where(values[block] > _RUINED, values[block] - origin, 0.0)
+        number, first, second = number + where(values[block] > _RUINED, 1.0, 0.0), first + gap, second + gap * gap
+    mean, last = lane_sum(first) / lane_sum(number), len(counts) - 2
+    density = differ * last / (8.0 * sqrt(max(lane_sum(second) / lane_sum(number) - mean**2, 1e-30)))
+    for block in range(paths // LANES):
+        place = (values[block] - origin - mean) * density + last / 2
+        to_indices(minimum(maximum(place, 0.0), last), keys[block * LANES :])
     for bucket in range(len(counts)):
         counts[bucket] = 0
     for path in range(paths):
-        keys[path] = int(min(max((standing[path] - centre) * density + last / 2, 0.0), last))
-        counts[keys[path] + 1] += 1
-    for bucket in range(last):
-        counts[bucket + 1] += counts[bucket]
+        key = np.uintp(keys[path])
+        slots[path] = counts[key]
+        counts[key] += 1
+    below = start % size
+    for bucket in range(len(counts)):
+        counts[bucket], below = below, below + counts[bucket]
     for path in range(paths):
-        slot = start + counts[keys[path]]
-        slots[path] = slot & (rows - 1) if rows & (rows - 1) == 0 else slot % rows
-        counts[keys[path]] += 1
+        slot = slots[path] + counts[np.uintp(keys[path])]
+        slots[path] = slot & (size - 1) if size & (size - 1) == 0 else slot % size

@@ -86,11 +86,11 @@ class SampledMarket:
         if key not in self._kernels:
             draws, portfolios, safe = self.draws(), self.portfolios(step, finer), self.safe_growth
             near = np.inf if isinstance(self._problem.ambiguity, BudgetFamily) else NEAR
-            rows, *_, shifts = draws.pool(model, 1024 if self.is_stationary else 256, TRAINING_STREAM, near)
+            pool = draws.pool(model, 1024 if self.is_stationary else 256, TRAINING_STREAM, near)
             periods = np.unique(self.menu.regimes, return_index=True)[1] if self.is_stationary else range(len(safe))
             growth = [
                 portfolios[self.menu.regimes[t]][:, draws.assets]
-                @ (rows[t % len(rows)] + shifts[t % len(shifts)]).T
+                @ pool.relatives(t).T
                 / safe[t]
                 for t in periods
             ]

@@ -11,9 +11,10 @@ from robust_frontier.feedback.controls import Controls, noise
 from robust_frontier.feedback.forward import RuleArrays, Tape, follow
 from robust_frontier.feedback.rule import FeedbackRule, RuleTables
 from robust_frontier.feedback.sampling import NEAR, SEED, Draws, Pool
-from robust_frontier.feedback.trading import BLOCK, Scratch, TermArrays
+from robust_frontier.feedback.trading import Scratch, TermArrays
 from robust_frontier.model.ambiguity import BudgetFamily
 from robust_frontier.model.compiled import buffer, compiled
+from robust_frontier.model.lanes import LANES, blocks, tiled
 from robust_frontier.model.problem import Problem, Terms
 from robust_frontier.model.returns import ReturnModel
 
@@ -31,11 +32,11 @@ def rule_arrays(first: Vector, tables: RuleTables) -> RuleArrays:
     )
     if knots.shape[1] == 1:
         knots, entries = knots + np.array([0.0, 1.0]), np.repeat(entries, 2, axis=1)
-    return RuleArrays(buffer(first), buffer(knots), buffer(entries))
+    return RuleArrays(buffer(first), buffer(knots), tiled(entries))
 
 
 class Paths:
-    """`count` paths, a multiple of `BLOCK`, of the assets in `draws`, under the problem's terms."""
+    """`count` paths, a multiple of `LANES`, of the assets in `draws`, under the problem's terms."""
 
     def __init__(self, terms: Terms, draws: Draws, count: int) -> None:
         self.terms, self.draws, self.count = terms.select(draws.assets), draws, count
@@ -59,12 +60,12 @@ class Paths:
     def _follow(self, rule: RuleArrays, pool: Pool, starts: Indices, slots: Indices, rank: bool, tape: Tape) -> Vector:
         ranking, direct = self._ranking[: None if rank else 0], self._is_direct(rule)
         compiled(follow)(self._arrays, rule, self._debt, direct, pool, starts, slots, ranking, tape, self._scratch)
-        return self.terms.returns((tape.excess[-1] + tape.cash[-1]).ravel(), np.zeros(1))
+        return self.terms.returns(tape.excess[-1] + tape.cash[-1], np.zeros(1))
 
     def _is_direct(self, rule: RuleArrays) -> bool:
         terms = self.terms
         free = terms.costs.free and terms.mandate.max_turnover is None and terms.benchmark is None
-        return bool(free and rule.entries[:, :, -1].min() == 1)
+        return bool(free and rule.entries[:, :, len(rule.first) + 1].min() == 1)
 
 
 class TrainingPaths(Paths):
@@ -75,6 +76,7 @@ class TrainingPaths(Paths):
         self._problem, self._starts = problem, _starts(problem.terms.periods, TRAINING_STREAM, 0)
         self._near = np.inf if isinstance(problem.ambiguity, BudgetFamily) else NEAR
         self._whole = Tape.of(self.terms, self.terms.periods + 1, count)
+        self._carried = blocks(count // LANES, 2, self.terms.n_assets + 1)
         self._chances = np.full(count, 1 / count)
         self._samples: dict[str | None, tuple[Pool, Indices]] = {}
         self._controls: dict[str | None, Controls] = {}
@@ -93,7 +95,7 @@ class TrainingPaths(Paths):
         """What the rule looks up, and the wealth before the trades, on each later date. Both are (dates, paths)."""
         tape = self._whole
         self._returns(rule, model, tape)
-        return tape.standing[1:-1].reshape(-1, self.count).copy(), (tape.held + tape.cash)[1:-1].reshape(-1, self.count)
+        return tape.standing[1:-1].copy(), (tape.held + tape.cash)[1:-1]
 
     def moments(self, rule: RuleArrays, models: Sequence[ReturnModel]) -> Matrix:
         """The mean loss and the mean return (2, models)."""
@@ -103,19 +105,18 @@ class TrainingPaths(Paths):
         """`moments`, and the gradients of those that are `wanted` (2, models), which make the first two axes."""
         terms, count, direct = self.terms, self.terms.n_assets, self._is_direct(rule)
         shapes = (count,), rule.entries.shape, (terms.periods, count)
-        found, moments = Gradients(*(np.zeros((*wanted.shape, *shape)) for shape in shapes)), np.empty(wanted.shape)
-        work, share = (np.empty((count + 1, BLOCK)), self._scratch), self._chances / terms.price_levels[-1]
-        for index, model in enumerate(models):
-            moments[:, index], returns, centre, controls = self._moments(rule, model, self._whole)
-            sampled = *self._sample(model), self._whole
-            for figure in (0, 1):
-                if wanted[figure, index]:
-                    by_final = share if figure else share * self._problem.risk.slope(returns, centre, self._width)
-                    own = Gradients(*(each[figure, index] for each in found))
-                    compiled(differentiate)(
-                        self._arrays, rule, direct, *sampled, controls[figure], by_final, own, *work
-                    )
-        return moments, found
+        found, moments = Gradients(*(np.zeros((len(models), 2, *shape)) for shape in shapes)), np.empty(wanted.shape)
+        share, work = 1 / (self.count * terms.price_levels[-1]), (self._carried, self._scratch)
+        by_final, loop = np.full((2, self.count), share), compiled(differentiate)
+        for index, (model, figures) in enumerate(zip(models, wanted.T.copy(), strict=True)):
+            tape = self._whole if figures.any() else self.tape
+            moments[:, index], returns, centre, controls = self._moments(rule, model, tape)
+            if tape is self._whole:
+                by_final[0] = share * self._problem.risk.slope(returns, centre, self._width)
+                own = Gradients(found.first[index], found.entries[index], found.means[index])
+                loop(self._arrays, rule, direct, *self._sample(model), tape, figures, controls, by_final, own, *work)
+        first, entries, means = (each.swapaxes(0, 1) for each in found)
+        return moments, Gradients(first, entries[..., : count + 2], means)
 
     def _is_direct(self, rule: RuleArrays) -> bool:
         return not self.lags and super()._is_direct(rule)

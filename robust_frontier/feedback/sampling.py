@@ -17,6 +17,7 @@ from scipy.stats import qmc
 from robust_frontier.arrays import Array, Indices, Matrix, Vector
 from robust_frontier.model.compiled import buffer
 from robust_frontier.model.distributions import Lognormal, matched
+from robust_frontier.model.lanes import tiled
 from robust_frontier.model.returns import ReturnModel, every_period, is_flat
 
 SEED = 20_090_301
@@ -31,15 +32,20 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Pool(NamedTuple):
-    """Period t's relatives are `rows[t]` (rows, assets) plus `shifts[t]` (assets,). Each field has 1 or all periods.
+    """Period t's relatives are `tiles[t]` (rows, assets) plus `shifts[t]` (assets,). Each field has 1 or all periods.
 
     `means` and `covariances` are those of the rows. The covariances are left empty where they cost more than they gain.
+    All but the means are `tiled`.
     """
 
-    rows: Array
+    tiles: Array
     means: Matrix
     covariances: Array
     shifts: Matrix
+
+    def relatives(self, period: int) -> Matrix:
+        tiles, shifts = self.tiles[period % len(self.tiles)], self.shifts[period % len(self.shifts)]
+        return np.asarray(tiles + shifts)[:, : self.means.shape[1]]
 
 
 class Draws:
@@ -65,7 +71,7 @@ class Draws:
             key, lambda: self._with_moments(replace(base, means=every_period(centre[0], base.periods)), size, stream)
         )
         shifts = (model.means[:1] if is_flat(model.means) else model.means) - centre
-        return Pool(rows, means, covariances, buffer(shifts[:, self.assets]))
+        return Pool(rows, means, covariances, tiled(shifts[:, self.assets]))
 
     def shares_pool(self, model: ReturnModel, near: float) -> bool:
         nominal = self._nominal
@@ -76,7 +82,7 @@ class Draws:
         rows = self._rows(model, size, stream)
         means, exact = rows.mean(axis=1), len(self.assets) <= _FEW_ASSETS and model.periods <= _FEW_PERIODS
         centred = (rows - means[:, None])[:, :, : len(self.assets) * exact]
-        return rows, means, centred.transpose(0, 2, 1) @ centred / rows.shape[1]
+        return tiled(rows), means, tiled(centred.transpose(0, 2, 1) @ centred / rows.shape[1])
 
     def _rows(self, model: ReturnModel, size: int, stream: int) -> Array:
         periods, count = 1 if model.stationary else model.periods, len(self.assets)

@@ -1,27 +1,37 @@
-"""One date's decisions and trades for a block of paths, laid out so that each loop runs on vector units.
+"""One date's decisions and trades for a block of `LANES` paths.
 
-This is `FeedbackRule.decide` and `model.accounting.rebalance`, and is tested against them. It is three to four times
-as fast as calling those for each path. A matrix is (assets, BLOCK), a vector (BLOCK,), and amounts are per unit of
-capital.
+This is `FeedbackRule.decide` and `model.accounting.rebalance`, and is tested against them. It is many times as fast as
+calling those for each path. `Rows` have a row for each asset, and amounts are per unit of capital.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from robust_frontier.arrays import Array, Indices, Matrix, Vector
 from robust_frontier.model.accounting import Frictions
 from robust_frontier.model.compiled import buffer, inlined, subroutine
+from robust_frontier.model.lanes import (
+    LANES,
+    TILE,
+    Lanes,
+    Rows,
+    anywhere,
+    blocks,
+    gather,
+    maximum,
+    minimum,
+    rows,
+    take,
+    to_indices,
+    where,
+    whole_tiles,
+)
 from robust_frontier.model.problem import Terms
 from robust_frontier.model.repair import TOLERANCE, LimitArrays, is_broken, repair, total
 
-BLOCK = 128
-
-# The rows of a `Scratch`. Those named SPARE hold nothing from one function to the next.
-ENTRIES, TARGET, WANTED, SPARE, RELATIVES, ACTIVE, WEIGHED, ADJOINT = range(8)
-SHARE, SLOPE, SCALE, INVERSE, WEALTH, KEPT, LEFT, EXPECTED, INVESTED, BY_SHARE = range(10)
-SPARE_1, SPARE_2, SPARE_3, SPARE_4, SPARE_5, SPARE_6, SPARE_7 = range(10, 17)
+# The matrices of a `Scratch`.
+ENTRIES, RISES, TARGET, WANTED, SPARE, RELATIVES, BY_HELD, BY_AFTER = range(8)
 
 
 class TermArrays(NamedTuple):
@@ -44,15 +54,15 @@ class TermArrays(NamedTuple):
         places = {mandate: place for place, mandate in enumerate(dict.fromkeys(mandates))}
         limits = [LimitArrays.of(mandate) for mandate in places]
         most = max(len(each.bounds) for each in limits)
-        rows, bounds = np.zeros((len(limits), most, terms.n_assets)), np.zeros((len(limits), most))
+        loadings, bounds = np.zeros((len(limits), most, terms.n_assets)), np.zeros((len(limits), most))
         for place, each in enumerate(limits):
-            rows[place, : len(each.bounds)], bounds[place, : len(each.bounds)] = each.rows, each.bounds
+            loadings[place, : len(each.bounds)], bounds[place, : len(each.bounds)] = each.rows, each.bounds
         return cls(
             Frictions.of(terms.costs, terms.mandate.max_turnover),
             np.array([places[mandate] for mandate in mandates], dtype=np.intp),
             buffer([each.lower for each in limits]),
             buffer([each.upper for each in limits]),
-            rows,
+            loadings,
             bounds,
             np.array([(len(each.bounds), each.groups, each.restricts) for each in limits], dtype=np.intp),
             buffer(terms.payments),
@@ -62,278 +72,197 @@ class TermArrays(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Work space: `matrices` (any, assets + 2, BLOCK), `vectors` (any, BLOCK), `places` (2, BLOCK), and a path's."""
+    """Work space: `matrices` with a row for each entry of a table, each path's knot in `places`, and one path's."""
 
     matrices: Array
-    vectors: Matrix
-    places: NDArray[np.uintp]
+    places: Indices
     of_path: Matrix
     of_rows: Vector
 
     @classmethod
     def of(cls, terms: TermArrays) -> "Scratch":
-        count, places = terms.lower.shape[1], np.zeros((2, BLOCK), dtype=np.uintp)
-        return cls(
-            np.zeros((8, count + 2, BLOCK)),
-            np.zeros((17, BLOCK)),
-            places,
-            np.zeros((3, count)),
-            np.zeros(terms.bounds.shape[1]),
-        )
+        count, places = terms.lower.shape[1], np.zeros(LANES, dtype=np.intp)
+        return cls(blocks(8, whole_tiles(count + 2)), places, np.zeros((3, count)), np.zeros(terms.bounds.shape[1]))
 
 
 @inlined
 def limits_on(terms: TermArrays, date: int) -> LimitArrays:
     kind = terms.kinds[date]
     count, groups, restricts = terms.sizes[kind, 0], terms.sizes[kind, 1], terms.sizes[kind, 2] > 0
-    rows, bounds = terms.rows[kind][:count], terms.bounds[kind][:count]
-    return LimitArrays(terms.lower[kind], terms.upper[kind], rows, bounds, groups, np.inf, restricts, False)
+    loadings, bounds = terms.rows[kind][:count], terms.bounds[kind][:count]
+    return LimitArrays(terms.lower[kind], terms.upper[kind], loadings, bounds, groups, np.inf, restricts, False)
 
 
 @inlined
-def fill(values: Vector, value: float) -> None:
-    for p in range(BLOCK):
-        values[p] = value
+def inverse(values: Lanes) -> Lanes:
+    """Or 0, where they are not positive."""
+    return where(values > 0, 1.0 / values, 0.0)
 
 
-@subroutine
-def times(matrix: Matrix, factors: Vector, out: Matrix, count: int) -> None:
+@inlined
+def times(values: Rows, factor: Lanes, out: Rows, count: int) -> None:
     for i in range(count):
-        for p in range(BLOCK):
-            out[i, p] = matrix[i, p] * factors[p]
+        out[i] = values[i] * factor
 
 
-@subroutine
-def dots(one: Matrix, other: Matrix, out: Vector, count: int) -> None:
-    fill(out, 0.0)
+@inlined
+def distance(one: Rows, other: Rows, count: int) -> Lanes:
+    found = 0.0
     for i in range(count):
-        for p in range(BLOCK):
-            out[p] += one[i, p] * other[i, p]
+        found += abs(one[i] - other[i])
+    return found
 
 
-@subroutine
-def distances(one: Matrix, other: Matrix, out: Vector, count: int) -> None:
-    fill(out, 0.0)
-    for i in range(count):
-        for p in range(BLOCK):
-            out[p] += abs(one[i, p] - other[i, p])
+@inlined
+def look_up(knots: Vector, table: Matrix, standing: Lanes, count: int, scratch: Scratch) -> tuple[Lanes, Lanes]:
+    """Fill in the first `count` ENTRIES of `table` at `standing`, their RISES between the knots, and the lower's place.
 
-
-@subroutine
-def look_up(knots: Vector, table: Vector, standing: Vector, count: int, scratch: Scratch) -> None:
-    """Fill in the first `count` ENTRIES of the flat `table` (knots × entries) at each `standing`.
-
-    The first row of places is where the knot below starts in the table. SHARE is that of the knot above, and SLOPE its
-    derivative by the standing.
+    It gives the share of the upper knot, and that share's derivative by the standing.
     """
-    entries, places, shares, slopes = (
-        scratch.matrices[ENTRIES],
-        scratch.places[0],
-        scratch.vectors[SHARE],
-        scratch.vectors[SLOPE],
-    )
-    width = np.uintp(len(entries))
-    for p in range(BLOCK):
-        places[p] = 0
+    entries, rises, places, place = rows(scratch.matrices[ENTRIES]), rows(scratch.matrices[RISES]), scratch.places, 0.0
     for knot in range(1, len(knots) - 1):
-        value = knots[knot]
-        for p in range(BLOCK):
-            places[p] += np.uintp(standing[p] >= value)
-    for p in range(BLOCK):
-        below = knots[places[p]]
-        slope = 1.0 / (knots[places[p] + np.uintp(1)] - below)
-        share = (standing[p] - below) * slope
-        shares[p], slopes[p], places[p] = min(max(share, 0.0), 1.0), slope * (0 < share < 1), places[p] * width
+        place = where(standing >= knots[knot], knot, place)
+    to_indices(place, places)
+    lower = take(knots, places)
+    slope = 1.0 / (take(knots[1:], places) - lower)
+    share = minimum(maximum((standing - lower) * slope, 0.0), 1.0)
+    for i in range(0, count, TILE):
+        below, above = gather(table, places, i), gather(table[1:], places, i)
+        for k in range(TILE):
+            rise = rises[i + k] = above[k] - below[k]
+            entries[i + k] = below[k] + share * rise
+    return share, where((share > 0) & (share < 1), slope, 0.0)
+
+
+@inlined
+def want(terms: TermArrays, before: Rows, held: Lanes, benchmark: Rows, level: Lanes, scratch: Scratch) -> Lanes:
+    """Fill in the TARGET and the WANTED weights, from the ENTRIES. It gives what scaled the target to sum to 1."""
+    count, tracks = terms.lower.shape[1], len(terms.benchmark) > 0
+    entries, target = rows(scratch.matrices[ENTRIES]), rows(scratch.matrices[TARGET])
+    wanted, speed, scale = rows(scratch.matrices[WANTED]), where(held > 0, entries[count + 1], 1.0), 1.0
+    if tracks:
+        whole, per_level = 0.0, inverse(level)
+        for i in range(count):
+            drift = where(level > 0, benchmark[i] * per_level - terms.benchmark[i], 0.0)
+            target[i] = maximum(entries[i] + entries[count] * drift, 0.0)
+            whole += target[i]
+        scale = 1.0 / whole
+    source, stay = target if tracks else entries, (1.0 - speed) * inverse(held)
     for i in range(count):
-        column = table[i:]
-        for p in range(BLOCK):
-            below = column[places[p]]
-            entries[i, p] = below + shares[p] * (column[places[p] + width] - below)
+        aim = target[i] = source[i] * scale
+        wanted[i] = stay * before[i] + speed * aim
+    return scale
 
 
-@subroutine
-def want(terms: TermArrays, before: Matrix, held: Vector, benchmark: Matrix, level: Vector, scratch: Scratch) -> None:
-    """Fill in the TARGET and the WANTED weights, from the ENTRIES.
-
-    SCALE is 1 over the target's sum before it was scaled, and INVERSE is 1 over what is `held`.
-    """
-    count, entries, target, wanted = (
-        len(before),
-        scratch.matrices[ENTRIES],
-        scratch.matrices[TARGET],
-        scratch.matrices[WANTED],
-    )
-    scales, inverse, speeds = scratch.vectors[SCALE], scratch.vectors[INVERSE], entries[count + 1]
-    for p in range(BLOCK):
-        inverse[p], speeds[p] = (1.0 / held[p], speeds[p]) if held[p] > 0 else (0.0, 1.0)
-    fill(scales, 0.0 if len(benchmark) else 1.0)
-    for i in range(len(benchmark)):
-        start = terms.benchmark[i]
-        for p in range(BLOCK):
-            drift = benchmark[i, p] / level[p] - start if level[p] > 0 else 0.0
-            target[i, p] = max(entries[i, p] + entries[count, p] * drift, 0.0)
-            scales[p] += target[i, p]
-    for p in range(BLOCK):
-        scales[p] = 1.0 / scales[p]
-    times(target if len(benchmark) else entries, scales, target, count)
-    for i in range(count):
-        for p in range(BLOCK):
-            wanted[i, p] = (1.0 - speeds[p]) * inverse[p] * before[i, p] + speeds[p] * target[i, p]
-
-
-@subroutine
+@inlined
 def trade(
     frictions: Frictions,
     limits: LimitArrays,
-    before: Matrix,
-    held: Vector,
-    cash: Vector,
-    after: Matrix,
-    admitted: Matrix,
-    restored: Matrix,
-    gone: Vector,
+    before: Rows,
+    held: Lanes,
+    cash: Lanes,
+    after: Rows,
+    admitted: Rows,
+    restored: Rows,
     scratch: Scratch,
-) -> None:
-    """Trade to the wanted weights, and leave any debt in `cash`.
+) -> tuple[Lanes, Lanes]:
+    """Trade to the WANTED weights. It gives the debt that is left, which is negative, and how far the trades went.
 
-    Under a turnover limit the trades go the share `gone` of the way from the weights `restored` to those `admitted`.
+    Under a turnover limit they go only a share of the way from the weights `restored` to those `admitted`.
     """
-    count, weights, wealth, kept = len(before), scratch.matrices[WANTED], scratch.vectors[WEALTH], scratch.vectors[KEPT]
-    for p in range(BLOCK):
-        wealth[p] = held[p] + cash[p]
+    count, weights, wealth, gone = len(limits.lower), rows(scratch.matrices[WANTED]), held + cash, 1.0
     if limits.restricts:
-        _admit(limits, weights, scratch.matrices[ENTRIES], scratch)
-    _afford(frictions, before, wealth, weights, kept, scratch)
-    times(weights, kept, after, count)
-    if len(admitted) and _cut(frictions, limits, before, held, cash, after, admitted, restored, gone, scratch):
-        _afford(frictions, before, wealth, weights, kept, scratch)
-        times(weights, kept, after, count)
-    for i in range(count):
-        rate = frictions.sell[i]
-        for p in range(BLOCK):
-            wealth[p] -= rate * before[i, p]
-    for p in range(BLOCK):
-        cash[p] = min(wealth[p], 0.0)
+        _admit(limits, weights, rows(scratch.matrices[ENTRIES]), scratch)
+    kept = _afford(frictions, before, wealth, weights, after)
+    if frictions.max_turnover < np.inf:
+        exempt = where(cash >= 0, cash, cash / (frictions.dearest_sale - 1.0))
+        allowed, needed = frictions.max_turnover * wealth + exempt, distance(after, before, count)
+        gone = where((needed > allowed + TOLERANCE * wealth) & (kept > 0), 0.0, 1.0)
+        if anywhere(gone < 1):
+            money = rows(scratch.matrices[SPARE])
+            times(weights, 1.0, admitted, count)
+            times(before, 1.0 / maximum(maximum(held, wealth), 1e-300), restored, count)
+            _admit(limits, restored, weights, scratch)
+            _afford(frictions, before, wealth, restored, money)
+            gone = _cut(before, money, after, needed, allowed, 1e-7 * wealth, gone, weights, count)
+            _afford(frictions, before, wealth, weights, after)
+    for i in range(count if anywhere(kept <= 0) else 0):
+        wealth = wealth - frictions.sell[i] * before[i]
+    return where(kept > 0, 0.0, minimum(wealth, 0.0)), gone
 
 
-@subroutine
-def _admit(limits: LimitArrays, weights: Matrix, guide: Matrix, scratch: Scratch) -> None:
+@inlined
+def _admit(limits: LimitArrays, weights: Rows, guide: Rows, scratch: Scratch) -> None:
     """`repair`, which takes one path at a time only where there are groups or exposures."""
-    count, gap, above, below = (
-        len(limits.lower),
-        scratch.vectors[SPARE_1],
-        scratch.vectors[SPARE_2],
-        scratch.vectors[SPARE_3],
-    )
     if len(limits.bounds):
-        own, toward = scratch.of_path[0], scratch.of_path[1]
-        for p in range(BLOCK):
-            for i in range(count):
-                own[i], toward[i] = weights[i, p], guide[i, p]
-            if abs(total(own) - 1.0) > TOLERANCE or is_broken(limits, own):
-                repair(limits, own, toward, scratch.of_path[2], scratch.of_rows)
-                for i in range(count):
-                    weights[i, p] = own[i]
+        _repair_each(limits, weights, guide, scratch.of_path, scratch.of_rows)
         return
-    for p in range(BLOCK):
-        gap[p], above[p], below[p] = 1.0, 1e-300, 1e-300
-    for i in range(count):
-        lower, upper = limits.lower[i], limits.upper[i]
-        for p in range(BLOCK):
-            weight = weights[i, p] = min(max(weights[i, p], lower), upper)
-            gap[p] -= weight
-            above[p] += max(guide[i, p] - weight, 0.0)
-            below[p] += max(weight - guide[i, p], 0.0)
-    for p in range(BLOCK):
-        above[p], below[p] = min(max(gap[p], 0.0) / above[p], 1.0), min(max(-gap[p], 0.0) / below[p], 1.0)
-    for i in range(count):
-        for p in range(BLOCK):
-            room = guide[i, p] - weights[i, p]
-            weights[i, p] += room * (above[p] if room > 0 else below[p])
+    gap, above, below = 1.0, 1e-300, 1e-300
+    for i in range(len(limits.lower)):
+        weight = weights[i] = minimum(maximum(weights[i], limits.lower[i]), limits.upper[i])
+        gap -= weight
+        above += maximum(guide[i] - weight, 0.0)
+        below += maximum(weight - guide[i], 0.0)
+    share = minimum(abs(gap) / where(gap > 0, above, below), 1.0)
+    for i in range(len(limits.lower)):
+        room = guide[i] - weights[i]
+        weights[i] += where(room * gap > 0, room * share, 0.0)
 
 
 @subroutine
-def _afford(
-    frictions: Frictions, before: Matrix, wealth: Vector, weights: Matrix, kept: Vector, scratch: Scratch
-) -> None:
-    """Fill in the wealth that is `kept` after trading to `weights`, by Newton's method on the budget equation."""
-    earned, spent = scratch.vectors[SPARE_1], scratch.vectors[SPARE_2]
-    for p in range(BLOCK):
-        kept[p] = max(wealth[p], 0.0)
+def _repair_each(limits: LimitArrays, weights: Rows, guide: Rows, of_path: Matrix, of_rows: Vector) -> None:
+    own, toward = of_path[0], of_path[1]
+    for lane in range(LANES):
+        for i in range(len(own)):
+            own[i], toward[i] = weights[i, lane], guide[i, lane]
+        if abs(total(own) - 1.0) > TOLERANCE or is_broken(limits, own):
+            repair(limits, own, toward, of_path[2], of_rows)
+            for i in range(len(own)):
+                weights[i, lane] = own[i]
+
+
+@inlined
+def _afford(frictions: Frictions, before: Rows, wealth: Lanes, weights: Rows, after: Rows) -> Lanes:
+    """The wealth that is kept `after` trading to `weights`, by Newton's method on the budget equation."""
+    kept, count = maximum(wealth, 0.0), len(frictions.buy)
     for _ in range(0 if frictions.free else 20):
-        for p in range(BLOCK):
-            earned[p], spent[p] = wealth[p], 1.0
-        for i in range(len(before)):
-            buy, sell = frictions.buy[i], -frictions.sell[i]
-            for p in range(BLOCK):
-                rate = buy if kept[p] * weights[i, p] > before[i, p] else sell
-                earned[p] += rate * before[i, p]
-                spent[p] += rate * weights[i, p]
-        moving = 0
-        for p in range(BLOCK):
-            found = max(earned[p] / spent[p], 0.0)
-            # The next step would be smaller by at least the rate of the costs.
-            moving += (kept[p] - found) * frictions.dearest_round_trip > 1e-8 * found
-            kept[p] = found
-        if not moving:
-            break
-
-
-@subroutine
-def _cut(
-    frictions: Frictions,
-    limits: LimitArrays,
-    before: Matrix,
-    held: Vector,
-    cash: Vector,
-    after: Matrix,
-    admitted: Matrix,
-    restored: Matrix,
-    gone: Vector,
-    scratch: Scratch,
-) -> bool:
-    """Change the weights so that they keep the turnover limit. False if the holdings `after` keep it on every path."""
-    count, weights, money, vectors = len(before), scratch.matrices[WANTED], scratch.matrices[SPARE], scratch.vectors
-    wealth, allowed, needed, used, shares = (
-        vectors[WEALTH],
-        vectors[SPARE_4],
-        vectors[SPARE_5],
-        vectors[SPARE_6],
-        vectors[SPARE_7],
-    )
-    distances(after, before, needed, count)
-    cut = 0
-    for p in range(BLOCK):
-        exempt = cash[p] if cash[p] >= 0 else -cash[p] / (1.0 - frictions.dearest_sale)
-        allowed[p] = frictions.max_turnover * wealth[p] + exempt
-        gone[p] = 0.0 if needed[p] > allowed[p] + TOLERANCE * wealth[p] and vectors[KEPT, p] > 0 else 1.0
-        cut += gone[p] == 0
-        shares[p] = 1.0 / max(held[p], wealth[p], 1e-300)
-    if not cut:
-        return False
-    times(before, shares, restored, count)
-    _admit(limits, restored, weights, scratch)
-    _afford(frictions, before, wealth, restored, shares, scratch)
-    times(restored, shares, money, count)
-    for round_ in range(8):
-        distances(money, before, used, count)
-        moving = 0
-        for p in range(BLOCK):
-            short = gone[p] < 1 and allowed[p] - used[p] > 1e-7 * wealth[p] * (round_ > 0)
-            shares[p] = (allowed[p] - used[p]) / (needed[p] - used[p]) if short else 1.0 * (gone[p] == 1)
-            gone[p] += (1.0 - gone[p]) * shares[p]
-            moving += short
-        if round_ and not moving:
-            break
+        earned, spent = wealth, 1.0
         for i in range(count):
-            for p in range(BLOCK):
-                money[i, p] += shares[p] * (after[i, p] - money[i, p])
-    fill(shares, 1e-300)
-    for i in range(count):
-        for p in range(BLOCK):
-            admitted[i, p] = weights[i, p]
-            shares[p] += money[i, p]
-    for p in range(BLOCK):
-        shares[p] = 1.0 / shares[p]
-    times(money, shares, weights, count)
-    return True
+            rate = where(kept * weights[i] > before[i], frictions.buy[i], -frictions.sell[i])
+            earned, spent = earned + rate * before[i], spent + rate * weights[i]
+        last, kept = kept, maximum(earned / spent, 0.0)
+        # The next step would be smaller by at least the rate of the costs.
+        if not anywhere((last - kept) * frictions.dearest_round_trip > 1e-8 * kept):
+            break
+    times(weights, kept, after, count)
+    return kept
+
+
+@inlined
+def _cut(
+    before: Rows,
+    money: Rows,
+    after: Rows,
+    needed: Lanes,
+    allowed: Lanes,
+    slack: Lanes,
+    gone: Lanes,
+    weights: Rows,
+    count: int,
+) -> Lanes:
+    """Move `money` toward `after`, which takes the turnover `needed`, as far as is `allowed`, and fill in its `weights`.
+
+    It gives the share of the way that was gone. Paths that have `gone` it all keep the limit anyway.
+    """
+    used, whole = distance(money, before, count), 0.0
+    for round_ in range(8):
+        short = (gone < 1) & (allowed - used > slack * min(round_, 1))
+        if round_ and not anywhere(short):
+            break
+        share = where(short, (allowed - used) / (needed - used), where(gone == 1, 1.0, 0.0))
+        gone, used, whole = gone + (1.0 - gone) * share, 0.0, 1e-300
+        for i in range(count):
+            moved = money[i] = money[i] + share * (after[i] - money[i])
+            used, whole = used + abs(moved - before[i]), whole + moved
+    times(money, 1.0 / whole, weights, count)
+    return gone

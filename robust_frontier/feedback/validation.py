@@ -13,7 +13,6 @@ from robust_frontier.feedback.objective import ScaledTarget
 from robust_frontier.feedback.paths import Paths
 from robust_frontier.feedback.rule import FeedbackRule
 from robust_frontier.feedback.sampling import Draws
-from robust_frontier.feedback.trading import BLOCK
 from robust_frontier.feedback.training import PathSearch
 from robust_frontier.model.ambiguity import Rivals
 from robust_frontier.model.problem import Problem
@@ -40,7 +39,7 @@ class Validation:
         self._problem, self._members, self._most = problem, members(problem), most
         self._screened: tuple[Sequence[ReturnModel], Measurement] | None = None
         self.paths = Paths(problem.terms, draws, replicate)
-        self._few = Paths(problem.terms, draws, max(replicate // _SCREENING, BLOCK))
+        self._few = Paths(problem.terms, draws, max(replicate // _SCREENING, 128))
 
     def calibrated(
         self, search: GridSearch | PathSearch, scaled: ScaledTarget, end: Solution | None = None

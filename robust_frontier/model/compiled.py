@@ -58,6 +58,8 @@ def compiled(function: Function, allocates: bool = False) -> Function:
     """Counting references to arrays takes longer than the arithmetic, so only a loop that `allocates` does it."""
     import numba
 
+    from robust_frontier.model import lanes_llvm  # noqa: F401
+
     folder, default = _cache_folder([function, *_called(function)]), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder
     try:
@@ -84,7 +86,8 @@ def _called(function: Callable[..., Any]) -> list[Callable[..., Any]]:
 def _cache_folder(functions: list[Callable[..., Any]]) -> str:
     """Numba notices a change only in a loop's own file, so the folder is named after every file that it draws on."""
     try:
-        sources = b"".join(Path(name).read_bytes() for name in sorted(set(map(inspect.getfile, functions))))
+        files = {*map(Path, map(inspect.getfile, functions)), *Path(__file__).parent.glob("lanes*.py")}
+        sources = b"".join(each.read_bytes() for each in sorted(files))
         base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(base, "robust-frontier", hashlib.sha256(sources).hexdigest()[:16])
         folder.mkdir(parents=True, exist_ok=True)

@@ -67,9 +67,9 @@ def test_paths_follow_the_law_of_the_model(correlation):
     market = {"assets": ["a", "b"], "mean": [0.03, 0.1], "volatility": [0.1, 0.4]}
     problem = prepare({"market": market | {"correlation": [[1, correlation], [correlation, 1]]}, "periods": 2}).problem
     pool, law = draws_of(problem.nominal).pool(problem.nominal, 2**14, 50), problem.nominal.distribution()
-    assert np.cov(np.log(pool.rows[0].T)) == pytest.approx(law.loading @ law.loading.T, rel=0.01)
-    assert pool.rows[0].mean(axis=0) == pytest.approx([1.03, 1.1], rel=1e-12)
-    assert np.cov(pool.rows[0].T, ddof=0) == pytest.approx(law.covariance, rel=1e-9)
+    assert np.cov(np.log(pool.relatives(0).T)) == pytest.approx(law.loading @ law.loading.T, rel=0.01)
+    assert pool.relatives(0).mean(axis=0) == pytest.approx([1.03, 1.1], rel=1e-12)
+    assert np.cov(pool.relatives(0).T, ddof=0) == pytest.approx(law.covariance, rel=1e-9)
 
 
 def test_paths_follow_moments_by_period_in_a_wide_market():
@@ -77,8 +77,9 @@ def test_paths_follow_moments_by_period_in_a_wide_market():
     means, volatilities = np.linspace(0, 0.11, periods), np.linspace(0.05, 0.16, periods)
     model = ReturnModel("trend", np.tile(means[:, None], n_assets), volatilities[:, None, None] ** 2 * np.eye(n_assets))
     pool = draws_of(model).pool(model, 128, 50)
-    assert (pool.rows.mean(axis=1) + pool.shifts) == pytest.approx(1 + model.means)
-    assert pool.rows.std(axis=1) == pytest.approx(model.volatilities)
+    relatives = np.array([pool.relatives(period) for period in range(periods)])
+    assert relatives.mean(axis=1) == pytest.approx(1 + model.means)
+    assert relatives.std(axis=1) == pytest.approx(model.volatilities)
 
 
 def test_a_historical_pool_is_its_rows_and_moves_with_its_means():
@@ -87,4 +88,4 @@ def test_a_historical_pool_is_its_rows_and_moves_with_its_means():
     moved = model.shifted("moved", np.full((2, 4), 0.03))
     for each, shift in ((model, 0.0), (moved, 0.03)):
         pool = draws_of(model).pool(each, 128, 50)
-        assert np.unique(pool.rows[0] + pool.shifts, axis=0) == pytest.approx(np.unique(1 + history + shift, axis=0))
+        assert np.unique(pool.relatives(0), axis=0) == pytest.approx(np.unique(1 + history + shift, axis=0))
