@@ -110,7 +110,7 @@ def follow(
 ) -> None:
     """From the first holdings and the `debt` of date 0, to the holdings and cash at the horizon in the `tape`.
 
-    On date t the paths take the rows `slots[t]` of the `pool`. Unless the work space `ranking` is empty, those are
+    On date t the paths take the rows of the `pool` that start at `slots[t]`. Unless the work space `ranking` is empty, those are
     found anew, from the row `starts[t]` on. If `direct`, every trade goes to its target, free of cost and within all
     limits.
     """
@@ -121,7 +121,7 @@ def follow(
         kind, shift = date % len(pool.means), pool.shifts[date % len(pool.shifts)]
         knots, table, covariance = rule.knots[date - 1], rule.entries[date - 1], pool.covariances[kind]
         if len(ranking):
-            _rank(tape.standing[now], date > 0, own, starts[date], pool.tiles.shape[1], ranking)
+            _rank(tape.standing[now], date > 0, own, starts[date], pool.tiles[kind], ranking)
         linear = crossed = squared = 0.0
         for block in range(tape.before.shape[1]):
             kept = block if dates > 1 else 0
@@ -203,9 +203,9 @@ def _variance(covariance: Matrix, active: Rows, weighed: Rows) -> Lanes:
 
 
 @subroutine
-def _rank(standing: Vector, differ: bool, slots: Indices, start: int, size: int, work: Indices) -> None:
-    """Give the paths a pool's `size` rows from `start` on, in the order of a counting sort by `standing`."""
-    paths, values = len(slots), rows(standing)
+def _rank(standing: Vector, differ: bool, slots: Indices, start: int, pool: Matrix, work: Indices) -> None:
+    """Give the paths the `pool`'s rows from `start` on, in the order of a counting sort by `standing`."""
+    paths, values, (size, width) = len(slots), rows(standing), pool.shape
     keys, counts = work[:paths], work[paths:]
     origin, number, first, second = max(standing[paths // 2], -10.0), 1e-9, 0.0, 0.0
     for block in range(paths // LANES):
@@ -227,4 +227,4 @@ def _rank(standing: Vector, differ: bool, slots: Indices, start: int, size: int,
         counts[bucket], below = below, below + counts[bucket]
     for path in range(paths):
         slot = slots[path] + counts[np.uintp(keys[path])]
-        slots[path] = slot & (size - 1) if size & (size - 1) == 0 else slot % size
+        slots[path] = width * (slot & (size - 1) if size & (size - 1) == 0 else slot % size)

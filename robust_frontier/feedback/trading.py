@@ -125,6 +125,7 @@ def look_up(knots: Vector, table: Matrix, standing: Lanes, count: int, scratch: 
     to_indices(place, places)
     lower = take(knots, places)
     slope = 1.0 / (take(knots[1:], places) - lower)
+    to_indices(place * table.shape[1], places)
     share = minimum(maximum((standing - lower) * slope, 0.0), 1.0)
     for i in range(0, count, TILE):
         below, above = gather(table, places, i), gather(table[1:], places, i)

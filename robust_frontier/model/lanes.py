@@ -79,11 +79,11 @@ def take(values: Vector, indices: Indices) -> Lanes:
     return values[indices[:LANES]]
 
 
-def gather(table: Matrix, indices: Indices, column: int) -> tuple[Lanes, ...]:
-    """The tile from `column` on, where each lane reads its own row of the `tiled` table."""
-    return tuple(table[indices[:LANES], column : column + TILE].T)
+def gather(table: Matrix, starts: Indices, column: int) -> tuple[Lanes, ...]:
+    """The tile from `column` on, of each lane's own row of the `tiled` table. `starts` are row × the table's width."""
+    return tuple(table.ravel()[starts[:LANES] + column + k] for k in range(TILE))
 
 
-def scatter(table: Matrix, indices: Indices, column: int, tile: tuple[Lanes, ...]) -> None:
+def scatter(table: Matrix, starts: Indices, column: int, tile: tuple[Lanes, ...]) -> None:
     """Add to where `gather` reads."""
-    np.add.at(table[:, column : column + TILE], indices[:LANES], np.transpose(tile))
+    np.add.at(table.ravel(), starts[:LANES] + column + np.arange(TILE)[:, None], np.array(tile))

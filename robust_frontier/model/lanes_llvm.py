@@ -137,14 +137,13 @@ def _log(builder: Any, values: Any) -> Any:
     return builder.fadd(builder.fmul(builder.sitofp(power, _DOUBLES), _DOUBLES(log(2))), builder.fmul(series, ratio))
 
 
-def _pointers(builder: Any, first: Any, indices: Any, stride: Any) -> list[Any]:
-    places = (builder.load(builder.gep(indices.data, [_WORD(lane)])) for lane in range(LANES))
-    return [builder.gep(first, [builder.mul(place, stride)]) for place in places]
+def _pointers(builder: Any, first: Any, indices: Any) -> list[Any]:
+    return [builder.gep(first, [builder.load(builder.gep(indices.data, [_WORD(lane)]))]) for lane in range(LANES)]
 
 
 def _take(builder: Any, values: Any, indices: Any) -> Any:
     found = _DOUBLES(None)
-    for lane, pointer in enumerate(_pointers(builder, values.data, indices, _WORD(1))):
+    for lane, pointer in enumerate(_pointers(builder, values.data, indices)):
         found = builder.insert_element(found, builder.load(pointer), _INDEX(lane))
     return found
 
@@ -160,7 +159,7 @@ def _transposed(builder: Any, four: Sequence[Any]) -> list[Any]:
 
 
 def _tiles(builder: Any, table: Any, indices: Any, column: Any) -> list[Any]:
-    return _pointers(builder, builder.gep(table.data, [column]), indices, builder.extract_value(table.shape, 1))
+    return _pointers(builder, builder.gep(table.data, [column]), indices)
 
 
 def _joined(builder: Any, parts: Sequence[Any]) -> Any:

@@ -58,7 +58,7 @@ def test_every_path_ends_where_the_policy_takes_it(case, lags):
     pool, slots = paths._sample(model)
     found = paths._returns(paths.arrays_of(rule), model, paths.tape)
 
-    relatives = pool.relatives(0)[slots].transpose(1, 0, 2)
+    relatives = pool.relatives(0)[slots // 4].transpose(1, 0, 2)
     wealth = Policy(terms, rule).evaluate_batch(relatives - 1).terminal_wealth / terms.wealth
     benchmark = 0.0 if terms.benchmark is None else relatives.prod(axis=1) @ terms.benchmark
     # Where a flow turns a trade round on the way, the loop stops at the turnover limit a little early.
