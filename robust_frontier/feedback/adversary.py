@@ -85,17 +85,15 @@ class Adversary:
         models, losses = zip(*self._seen.values(), strict=True)
         return Ranking(models, np.array(losses).T)
 
-    def remember(
-        self, models: Sequence[ReturnModel], losses: Matrix, by_means: tuple[Array, Mask] | None = None
-    ) -> None:
-        """What is known already. `by_means` are `Gradients.means`, and which of them (2, models) there are."""
+    def remember(self, models: Sequence[ReturnModel], losses: Matrix) -> None:
         self._seen |= {model.name: (model, each) for model, each in zip(models, losses.T, strict=True)}
-        if by_means is not None and isinstance(family := self._problem.ambiguity, BudgetFamily):
-            slopes, assets = np.zeros((*losses.shape, family.shifts.shape[1])), self._paths.draws.assets
-            slopes[:, :, assets] = (by_means[0] * family.shifts[:, assets]).sum(axis=2) * self._scales[:, None, None]
-            self._slopes |= {
-                (loss, models[index].name): slopes[loss, index] for loss, index in np.argwhere(by_means[1]).tolist()
-            }
+
+    def remember_slopes(self, models: Sequence[ReturnModel], by_means: Array, known: Mask) -> None:
+        """From `Gradients.means`, of which those are `known` (2, models)."""
+        if isinstance(family := self._problem.ambiguity, BudgetFamily):
+            slopes, assets = np.zeros((*known.shape, family.shifts.shape[1])), self._paths.draws.assets
+            slopes[:, :, assets] = (by_means * family.shifts[:, assets]).sum(axis=2) * self._scales[:, None, None]
+            self._slopes |= {(loss, models[at].name): slopes[loss, at] for loss, at in np.argwhere(known).tolist()}
 
     def losses(self, models: Sequence[ReturnModel]) -> Matrix:
         """(2, models)"""
@@ -108,7 +106,8 @@ class Adversary:
         if (loss, model.name) not in self._slopes:
             wanted = np.arange(2)[:, None] == loss
             moments, found = self._paths.gradients(self._rule, [model], wanted)
-            self.remember([model], moments * self._scales[:, None], (found.means, wanted))
+            self.remember([model], moments * self._scales[:, None])
+            self.remember_slopes([model], found.means, wanted)
         return self._slopes[loss, model.name]
 
     def _search(self, family: BudgetFamily, directions: Matrix | None, thorough: bool) -> None:

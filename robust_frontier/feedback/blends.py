@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from robust_frontier.arrays import Array, Indices, Matrix, Vector
-from robust_frontier.feedback.adversary import WIDE, width_of
 from robust_frontier.feedback.design import Blends
 from robust_frontier.feedback.market import SampledMarket
 from robust_frontier.feedback.rule import FeedbackRule, hats
@@ -27,11 +26,6 @@ _FREE_ASSETS = 40
 def starts_freely(terms: Terms) -> bool:
     """Whether the first date can go to any weights at no cost."""
     return terms.holdings is None or (terms.costs.free and terms.mandate.max_turnover is None)
-
-
-def stands_alone(problem: Problem, market: SampledMarket, first: Vector) -> bool:
-    """Whether a table for a few models would only mislead: in a wide family, with so few assets that it needs none."""
-    return width_of(problem.ambiguity) > WIDE and _portfolios(problem.terms, market, first)[1] is None
 
 
 def blends_around(

@@ -25,13 +25,15 @@ def _power_of_two(wanted: float, least: int, most: int) -> int:
 class SampleBudget:
     """A search fits `models` at first and at most `most_models`, on `paths` under each, in at most `steps`.
 
-    A measurement has `replicate` paths in each of its replicates, and where its errors are wide, more.
+    Each replicate of a first measurement has `pilot` paths. Later ones have up to `replicate` unless the errors are
+    small already, and up to `largest_replicate` where they are wide.
     """
 
     models: int
     most_models: int
     paths: int
     steps: int
+    pilot: int
     replicate: int
     largest_replicate: int
 
@@ -54,6 +56,7 @@ class SampleBudget:
             4 * _MOST_MODELS,
             paths,
             int(np.clip(_SEARCH_WORK // (models * paths * path), 12, 120)),
+            512 if more == 1 else replicate,
             replicate,
             largest,
         )

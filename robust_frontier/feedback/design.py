@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from robust_frontier.arrays import Array, Indices, Matrix, Vector
 from robust_frontier.feedback.backward import Gradients
 from robust_frontier.feedback.forward import RuleArrays
-from robust_frontier.feedback.paths import rule_arrays
+from robust_frontier.feedback.paths import rule_arrays, selected
 from robust_frontier.feedback.rule import FeedbackRule, RuleTables, hats
 from robust_frontier.feedback.sqp import LinearConstraints
 from robust_frontier.model.compiled import buffer
@@ -32,7 +32,7 @@ class ConstantWeights:
 
     @cached_property
     def held_terms(self) -> Terms:
-        return self.terms.select(self.assets)
+        return selected(self.terms, tuple(self.assets.tolist()))[0]
 
     @cached_property
     def first_stage(self) -> FirstStage:
@@ -173,15 +173,17 @@ class Blends(ConstantWeights):
         """A cell keeps the limits of every date that it has a share in."""
         first, mandate, width = super().constraints(), self.held_terms.mandate, self._shares + sum(self.free)
         dated = [mandate.on(date + 1) for date in range(len(self.cells))]
-        portfolios, blocks = np.broadcast_to(self.portfolios, (len(dated), *self.portfolios.shape[1:])), []
-        for reached in self.cells.transpose(2, 0, 1) > 0:
-            rows = [np.ones((1, self._shares))]
-            for limits in dict.fromkeys(each for each, used in zip(dated, reached.any(axis=1), strict=True) if used):
-                dates, of_limits = reached.any(axis=1) & [each is limits for each in dated], _all_rows(limits).T
-                own = (self._start.targets[reached & dates[:, None]] @ of_limits).max(axis=0)
-                excess = np.vstack([np.minimum(own, 0.0), (portfolios[dates] @ of_limits).max(axis=0)]).T
-                rows.append(excess[(excess > 1e-7).any(axis=1)])
-            blocks.append(np.pad(np.vstack(rows), ((0, 0), (0, width - self._shares))))
+        portfolios, reaches = np.broadcast_to(self.portfolios, (len(dated), *self.portfolios.shape[1:])), self.cells > 0
+        rows = [[np.ones((1, self._shares))] for _ in range(self.cells.shape[2])]
+        for limits in dict.fromkeys(dated):
+            of_limits, dates = _all_rows(limits).T, np.array([each is limits for each in dated])
+            of_limits = of_limits[:, ((portfolios[dates] @ of_limits) > 1e-7).any(axis=(0, 1))]
+            own, others = self._start.targets[dates] @ of_limits, portfolios[dates] @ of_limits
+            for of_cell, reached in zip(rows, reaches[dates].transpose(2, 0, 1), strict=True):
+                if of_limits.size and reached.any():
+                    worst = np.minimum(own[reached].max(axis=0), 0.0), others[reached.any(axis=1)].max(axis=0)
+                    of_cell.append(np.vstack(worst).T[(worst[1] > 1e-7).any(axis=0)])
+        blocks = [np.vstack(each) @ np.eye(self._shares, width) for each in rows]
         sums, size = np.concatenate([np.arange(len(block)) == 0 for block in blocks]), len(blocks) * width
         return LinearConstraints(
             np.append(first.lower, np.zeros(size)),

@@ -110,9 +110,9 @@ def follow(
 ) -> None:
     """From the first holdings and the `debt` of date 0, to the holdings and cash at the horizon in the `tape`.
 
-    On date t the paths take the rows of the `pool` that start at `slots[t]`. Unless the work space `ranking` is empty, those are
-    found anew, from the row `starts[t]` on. If `direct`, every trade goes to its target, free of cost and within all
-    limits.
+    On date t the paths take the rows of the `pool` that start at `slots[t]`. Unless the work space `ranking` is empty,
+    those are found anew, from the row `starts[t]` on. If `direct`, every trade goes to its target, free of cost and
+    within all limits.
     """
     dates, count, tracks = len(tape.before), len(rule.first), len(terms.benchmark) > 0
     relatives, entries = rows(scratch.matrices[RELATIVES]), rows(scratch.matrices[ENTRIES])

@@ -89,10 +89,7 @@ class SampledMarket:
             pool = draws.pool(model, 1024 if self.is_stationary else 256, TRAINING_STREAM, near)
             periods = np.unique(self.menu.regimes, return_index=True)[1] if self.is_stationary else range(len(safe))
             growth = [
-                portfolios[self.menu.regimes[t]][:, draws.assets]
-                @ pool.relatives(t).T
-                / safe[t]
-                for t in periods
+                portfolios[self.menu.regimes[t]][:, draws.assets] @ pool.relatives(t).T / safe[t] for t in periods
             ]
             samples = buffer(np.maximum(growth, _LEAST_GROWTH))
             below, above = (

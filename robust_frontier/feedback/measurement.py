@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust_frontier.arrays import Indices, Mask, Matrix, Vector
+from robust_frontier.arrays import Array, Indices, Mask, Matrix, Vector
 from robust_frontier.feedback.controls import Controls, noise
 from robust_frontier.feedback.forward import RuleArrays
 from robust_frontier.feedback.paths import Paths
@@ -14,6 +14,8 @@ from robust_frontier.model.risk import RiskMeasure
 from robust_frontier.spec.result import Accuracy
 
 REPLICATES = 8
+# In standard errors: a gap that is beyond doubt, and one that is too small to matter.
+_SURE, _SAME = 2.5, 0.1
 
 # A spread below this share of wealth is round-off.
 _ROUND_OFF = 1e-13
@@ -23,10 +25,12 @@ _ROUND_OFF = 1e-13
 class Measurement:
     """`values` (4, models): the mean return, the risk, and their standard errors.
 
-    Where some models were only screened, `finest` lists the others, among which are the worst.
+    `losses` (2, models, replicates) are each replicate's mean loss and negated mean return. Where some models were only
+    screened, `finest` lists the others, among which are the worst.
     """
 
     values: Matrix
+    losses: Array
     finest: Indices | None = None
 
     @property
@@ -37,10 +41,18 @@ class Measurement:
     def risks(self) -> Vector:
         return np.asarray(self.values[1])
 
-    def updated(self, models: Indices, finer: "Measurement") -> "Measurement":
-        values = self.values.copy()
-        values[:, models] = finer.values
-        return Measurement(values)
+    def contenders(self, most: int) -> Indices:
+        """For each figure, up to `most` models that may be the worst.
+
+        Models share their noise, so the errors of their differences decide. Those that hardly differ count as one.
+        """
+        losses = self.losses
+        order = np.argsort(-losses.mean(axis=2), axis=1, kind="stable")
+        worst = losses[[0, 1], order[:, 0]][:, None]
+        gaps, root = worst - losses, np.sqrt(losses.shape[2] - 3)
+        may = gaps.mean(axis=2) <= (_SURE * gaps.std(axis=2) - _SAME * worst.std(axis=2)) / root
+        may[[0, 1], order[:, 0]] = True
+        return np.union1d(*(each[among[each]][:most] for each, among in zip(order, may, strict=True)))
 
     @property
     def lowest(self) -> Mask:
@@ -55,7 +67,7 @@ class Measurement:
     def accuracy(self) -> Accuracy:
         """The largest errors among the models that may be the worst."""
         if self.finest is not None:
-            return Measurement(self.values[:, self.finest]).accuracy
+            return Measurement(self.values[:, self.finest], self.losses).accuracy
         errors = self.values[2, self.lowest].max(), self.values[3, self.riskiest].max()
         return Accuracy(kind="simulation", return_error=float(errors[0]), risk_error=float(errors[1]))
 
@@ -68,12 +80,11 @@ def measure(
     attempt: int,
     replicates: int = REPLICATES,
 ) -> Measurement:
-    values = np.empty((4, len(models)))
+    values, each_loss = np.empty((4, len(models))), np.empty((2, len(models), replicates))
     for index, model in enumerate(models):
         returns, surprises = np.empty((replicates, paths.count)), np.empty((replicates, *paths.tape.surprises.shape))
-        for replicate, own in enumerate(returns):
-            own[:] = paths.fresh_returns(rule, model, replicate, attempt)
-            surprises[replicate] = paths.tape.surprises / paths.count
+        for replicate, own in enumerate(paths.fresh_returns(rule, model, replicates, attempt)):
+            returns[replicate], surprises[replicate] = own, paths.tape.surprises / paths.count
             if replicate == 0:
                 controls = Controls.fit(paths.tape, risk, own)
         means, every = returns.mean(axis=1) - noise(controls.slopes[1], surprises), returns.ravel()
@@ -84,4 +95,5 @@ def measure(
         found, floor = risk.risk(np.clip(losses.mean(), *risk.bounds)), _ROUND_OFF * (1.0 + abs(means.mean()))
         risk_error = risk.risk(losses.mean() + loss_error) - risk.risk(losses.mean())
         values[:, index] = means.mean(), found, max(mean_error, floor), max(risk_error, floor)
-    return Measurement(values)
+        each_loss[:, index] = losses, -means
+    return Measurement(values, each_loss)

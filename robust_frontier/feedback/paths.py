@@ -1,6 +1,6 @@
 """A rule's final returns on sampled paths, and their gradients."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -10,9 +10,8 @@ from robust_frontier.feedback.backward import Gradients, differentiate
 from robust_frontier.feedback.controls import Controls, noise
 from robust_frontier.feedback.forward import RuleArrays, Tape, follow
 from robust_frontier.feedback.rule import FeedbackRule, RuleTables
-from robust_frontier.feedback.sampling import NEAR, SEED, Draws, Pool
+from robust_frontier.feedback.sampling import NEAR, SEED, Draws, Pool, reach_of
 from robust_frontier.feedback.trading import Scratch, TermArrays
-from robust_frontier.model.ambiguity import BudgetFamily
 from robust_frontier.model.compiled import buffer, compiled
 from robust_frontier.model.lanes import LANES, blocks, tiled
 from robust_frontier.model.problem import Problem, Terms
@@ -23,6 +22,8 @@ TRAINING_STREAM = 0
 # A loss that jumps is smoothed over this share of the returns' standard deviation.
 _SMOOTHING = 0.03
 _MOST_ROWS = 1024
+# So many paths show where the wealth goes.
+_ENOUGH_TO_PLACE = 512
 
 
 def rule_arrays(first: Vector, tables: RuleTables) -> RuleArrays:
@@ -38,12 +39,13 @@ def rule_arrays(first: Vector, tables: RuleTables) -> RuleArrays:
 class Paths:
     """`count` paths, a multiple of `LANES`, of the assets in `draws`, under the problem's terms."""
 
-    def __init__(self, terms: Terms, draws: Draws, count: int) -> None:
-        self.terms, self.draws, self.count = terms.select(draws.assets), draws, count
+    def __init__(self, terms: Terms, draws: Draws, count: int, near: float = NEAR) -> None:
+        self.draws, self.count, self._near = draws, count, near
+        self.terms, self._arrays = selected(terms, tuple(draws.assets.tolist()))
         self.tape = Tape.of(self.terms, 1, count)
-        self._arrays = TermArrays.of(self.terms)
         self._scratch = Scratch.of(self._arrays)
         self._ranking, self._slots = np.empty(3 * count, dtype=np.intp), np.empty((1, count), dtype=np.intp)
+        self._free = terms.costs.free and terms.mandate.max_turnover is None and terms.benchmark is None
         selling = 0.0 if terms.holdings is None else terms.initial * float(terms.costs.sell @ terms.holdings)
         self._debt = max(selling - terms.initial - float(terms.payments[0]), 0.0)
 
@@ -51,11 +53,12 @@ class Paths:
         assets = self.draws.assets
         return rule_arrays(self.terms.first_holdings(rule.first[assets]), rule.tables(assets))
 
-    def fresh_returns(self, rule: RuleArrays, model: ReturnModel, replicate: int, attempt: int) -> Vector:
-        """X (count,). Replicates are independent, and each `attempt` joins their pools' rows into new paths."""
-        stream = TRAINING_STREAM + 1 + replicate
-        pool = self.draws.pool(model, min(self.count, _MOST_ROWS), stream)
-        return self._follow(rule, pool, _starts(self.terms.periods, stream, attempt), self._slots, True, self.tape)
+    def fresh_returns(self, rule: RuleArrays, model: ReturnModel, replicates: int, attempt: int) -> Iterator[Vector]:
+        """X (count,) of each independent replicate. Each `attempt` joins their pools' rows into new paths."""
+        streams = range(TRAINING_STREAM + 1, TRAINING_STREAM + 1 + replicates)
+        pools = self.draws.pools(model, min(self.count, _MOST_ROWS), streams, self._near)
+        for stream, pool in zip(streams, pools, strict=True):
+            yield self._follow(rule, pool, _starts(self.terms.periods, stream, attempt), self._slots, True, self.tape)
 
     def _follow(self, rule: RuleArrays, pool: Pool, starts: Indices, slots: Indices, rank: bool, tape: Tape) -> Vector:
         ranking, direct = self._ranking[: None if rank else 0], self._is_direct(rule)
@@ -63,22 +66,20 @@ class Paths:
         return self.terms.returns(tape.excess[-1] + tape.cash[-1], np.zeros(1))
 
     def _is_direct(self, rule: RuleArrays) -> bool:
-        terms = self.terms
-        free = terms.costs.free and terms.mandate.max_turnover is None and terms.benchmark is None
-        return bool(free and rule.entries[:, :, len(rule.first) + 1].min() == 1)
+        return bool(self._free and rule.entries[:, :, len(rule.first) + 1].min() == 1)
 
 
 class TrainingPaths(Paths):
     """Paths that stay as they were ranked under one rule, so that figures are smooth in the rule."""
 
     def __init__(self, problem: Problem, draws: Draws, count: int, start: FeedbackRule) -> None:
-        super().__init__(problem.terms, draws, count)
+        super().__init__(problem.terms, draws, count, reach_of(problem))
         self._problem, self._starts = problem, _starts(problem.terms.periods, TRAINING_STREAM, 0)
-        self._near = np.inf if isinstance(problem.ambiguity, BudgetFamily) else NEAR
         self._whole = Tape.of(self.terms, self.terms.periods + 1, count)
         self._carried = blocks(count // LANES, 2, self.terms.n_assets + 1)
         self._chances = np.full(count, 1 / count)
         self._samples: dict[str | None, tuple[Pool, Indices]] = {}
+        self._pools: dict[str | None, Pool] = {}
         self._controls: dict[str | None, Controls] = {}
         self.lags, self._width = False, 0.0
         self.rank_by(self.arrays_of(start))
@@ -91,11 +92,14 @@ class TrainingPaths(Paths):
         if self._problem.measure == "chance":
             self._width = _SMOOTHING * float(self._returns(rule, self._problem.nominal, self.tape).std()) + 1e-9
 
-    def standings(self, rule: RuleArrays, model: ReturnModel) -> tuple[Matrix, Matrix]:
-        """What the rule looks up, and the wealth before the trades, on each later date. Both are (dates, paths)."""
-        tape = self._whole
-        self._returns(rule, model, tape)
-        return tape.standing[1:-1].copy(), (tape.held + tape.cash)[1:-1]
+    def standings(self, rule: RuleArrays, models: Sequence[ReturnModel]) -> Array:
+        """What the rule looks up, and the wealth before the trades (2, later dates, some paths of each model)."""
+        tape, found = self._whole, []
+        for model in models:
+            self._returns(rule, model, tape)
+            some = slice(1, -1), slice(None, None, max(self.count * len(models) // _ENOUGH_TO_PLACE, 1))
+            found.append([tape.standing[some].copy(), tape.held[some] + tape.cash[some]])
+        return np.concatenate(found, axis=2)
 
     def moments(self, rule: RuleArrays, models: Sequence[ReturnModel]) -> Matrix:
         """The mean loss and the mean return (2, models)."""
@@ -144,7 +148,7 @@ class TrainingPaths(Paths):
         """The pool and the slots. Members of a family, and rivals near the market, share the market's paths."""
         key, nominal, size = self._key(model), self._problem.nominal, min(self.count, _MOST_ROWS)
         if key not in self._samples:
-            pool = self.draws.pool(model, size, TRAINING_STREAM, self._near)
+            pool = self._pools[key] = self._pools.get(key) or self.draws.pool(model, size, TRAINING_STREAM, self._near)
             if model is not nominal and self.draws.shares_pool(model, self._near):
                 slots = self._sample(nominal)[1]
             else:
@@ -152,6 +156,12 @@ class TrainingPaths(Paths):
                 self._follow(self._ranked_by, pool, self._starts, slots, True, self.tape)
             self._samples[key] = pool, slots
         return self._samples[key]
+
+
+@lru_cache(maxsize=4)
+def selected(terms: Terms, assets: tuple[int, ...]) -> tuple[Terms, TermArrays]:
+    own = terms.select(np.array(assets))
+    return own, TermArrays.of(own)
 
 
 @lru_cache(maxsize=64)

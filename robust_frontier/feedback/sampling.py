@@ -5,9 +5,9 @@ historical model's pool is its rows. Both are in an order in which any run of ro
 """
 
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from robust_frontier.arrays import Array, Indices, Matrix, Vector
-from robust_frontier.model.compiled import buffer
-from robust_frontier.model.distributions import Lognormal, matched
+from robust_frontier.model.ambiguity import BudgetFamily
+from robust_frontier.model.distributions import Distribution, Lognormal, matched
 from robust_frontier.model.lanes import tiled
+from robust_frontier.model.problem import Problem
 from robust_frontier.model.returns import ReturnModel, every_period, is_flat
 
 SEED = 20_090_301
@@ -29,6 +30,11 @@ _KEPT_BYTES = 200_000_000
 _MOST_NUMBERS = 6_000_000
 _FEW_ASSETS, _FEW_PERIODS = 40, 60
 _GOLDEN = (5**0.5 - 1) / 2
+
+
+def reach_of(problem: Problem) -> float:
+    """How far from the market's a model's means may lie and still use its pool, where figures may be a little off."""
+    return np.inf if isinstance(problem.ambiguity, BudgetFamily) else NEAR
 
 
 class Pool(NamedTuple):
@@ -62,49 +68,51 @@ class Draws:
         self._kept: OrderedDict[Hashable, tuple[Array, ...]] = OrderedDict()
 
     def pool(self, model: ReturnModel, size: int, stream: int, near: float = NEAR) -> Pool:
+        return next(self.pools(model, size, [stream], near))
+
+    def pools(self, model: ReturnModel, size: int, streams: Iterable[int], near: float) -> Iterator[Pool]:
         """Of about `size` rows. Means within `near` of the market's are reached by moving its pool."""
-        nominal = self._nominal
-        base = nominal if self.shares_pool(model, near) else model
+        base = self._nominal if self.shares_pool(model, near) else model
         centre = base.means[:1] if is_flat(base.means) else base.means.mean(axis=0, keepdims=True)
-        key = base is nominal or base.name, size, stream
-        rows, means, covariances = self._remembered(
-            key, lambda: self._with_moments(replace(base, means=every_period(centre[0], base.periods)), size, stream)
-        )
-        shifts = (model.means[:1] if is_flat(model.means) else model.means) - centre
-        return Pool(rows, means, covariances, tiled(shifts[:, self.assets]))
+        shifts = tiled(((model.means[:1] if is_flat(model.means) else model.means) - centre)[:, self.assets])
+        drawn = partial(self._drawn, cache(partial(self._laws, base, centre[0])), 1.0 + centre[0, self.assets], size)
+        for stream in streams:
+            key = base is self._nominal or base.name, size, stream
+            yield Pool(*self._remembered(key, partial(drawn, stream)), shifts)  # type: ignore[call-arg]
 
     def shares_pool(self, model: ReturnModel, near: float) -> bool:
         nominal = self._nominal
         alike = model.covariances is nominal.covariances and model.history is nominal.history
         return alike and (near == np.inf or bool(np.abs(model.means - nominal.means).max() <= near))
 
-    def _with_moments(self, model: ReturnModel, size: int, stream: int) -> tuple[Array, ...]:
-        rows = self._rows(model, size, stream)
-        means, exact = rows.mean(axis=1), len(self.assets) <= _FEW_ASSETS and model.periods <= _FEW_PERIODS
-        centred = (rows - means[:, None])[:, :, : len(self.assets) * exact]
-        return tiled(rows), means, tiled(centred.transpose(0, 2, 1) @ centred / rows.shape[1])
+    def _laws(self, model: ReturnModel, means: Vector) -> list[Distribution]:
+        """Of the sampled assets, around the same `means` in every period: one, or one for each period."""
+        model = replace(model, means=every_period(means, model.periods))
+        return [
+            model.distribution(each).select(self.assets) for each in range(1 if model.stationary else model.periods)
+        ]
 
-    def _rows(self, model: ReturnModel, size: int, stream: int) -> Array:
-        periods, count = 1 if model.stationary else model.periods, len(self.assets)
+    def _drawn(
+        self, laws: Callable[[], list[Distribution]], growth: Vector, size: int, stream: int
+    ) -> tuple[Array, ...]:
+        count, pools = len(self.assets), []
         size = max(size, 2 ** int(np.ceil(np.log2(4 * count))))
-        while size > 64 and periods * size * count > _MOST_NUMBERS:
+        while size > 64 and len(laws()) * size * count > _MOST_NUMBERS:
             size //= 2
         (normals,) = self._remembered((size, stream), lambda: (_normals(count, size, stream) @ self._rotation.T,))
-        pools = []
-        for period in range(periods):
-            distribution, growth = (
-                model.distribution(period).select(self.assets),
-                1.0 + model.means[period, self.assets],
-            )
-            rows = distribution.nodes(normals)
-            if distribution.discrete:
+        for law in laws():
+            rows = law.nodes(normals)
+            if law.discrete:
                 ranks = np.argsort(np.argsort(np.arange(len(rows)) * _GOLDEN % 1))
                 pools.append(rows[np.argsort(rows @ self._weights, kind="stable")][ranks])
             elif size >= 4 * count:
-                pools.append(matched(rows, growth, distribution.covariance))
+                pools.append(matched(rows, growth, law.covariance))
             else:
                 pools.append(rows + (growth - rows.mean(axis=0)))
-        return buffer(pools)
+        rows = np.array(pools)
+        means, exact = rows.mean(axis=1), count <= _FEW_ASSETS and self._nominal.periods <= _FEW_PERIODS
+        centred = rows[:, :, : count * exact] - means[:, None, : count * exact]
+        return tiled(rows), means, tiled(centred.transpose(0, 2, 1) @ centred / rows.shape[1])
 
     def _remembered(self, key: Hashable, make: Callable[[], tuple[Array, ...]]) -> tuple[Array, ...]:
         if key not in self._kept:

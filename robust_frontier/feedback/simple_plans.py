@@ -92,7 +92,7 @@ class SimulatedPlans(ByTarget):
         design, complete = ConstantWeights(self._limited, paths.draws.assets, rule), models is self._members
         search = PathSearch(problem, paths, design, scaled, budget, models, complete)
         search.fit()
-        found = Validation(problem, paths.draws, max(budget.replicate // 2, 256)).calibrated(search, scaled)
+        found = Validation(problem, paths.draws, budget).calibrated(search, scaled)
         if found is None or self._limited.breach(weights := found[0].first) > 1e-8:
             raise SolverError(f"no simple plan was found for a target of {target.value}")
         return Solution(self._kind(weights), weights, found[1], "sqp", detail=self._detail)
@@ -110,7 +110,10 @@ class SimulatedPlans(ByTarget):
         portfolios = np.array([along(guide, place).weights for place in _PLACES])
         draws, middle = self._market.draws(portfolios), self._as_rule(portfolios[len(_PLACES) // 2])
         budget = SampleBudget.of(problem, len(draws.assets), None if self._members is None else len(self._members))
-        budget = replace(budget, paths=max(budget.paths // 2, 256), steps=min(budget.steps, 16))
+        half = max(budget.replicate // 2, 256)
+        budget = SampleBudget(
+            budget.models, budget.most_models, max(budget.paths // 2, 256), min(budget.steps, 16), half, half, half
+        )
         paths, models = TrainingPaths(problem, draws, budget.paths, middle), self._members
         if models is None or len(models) > budget.models:
             models = Adversary(problem, paths, paths.arrays_of(middle), _SCALES).rank().worst(budget.models // 2)
@@ -136,5 +139,5 @@ def evaluate(baselines: Baselines, plan: OwnPlan) -> Solution:
     if models is None:
         paths = TrainingPaths(problem, draws, budget.paths, rule)
         models = Adversary(problem, paths, paths.arrays_of(rule), _SCALES).rank(thorough=True).worst(SUSPECTS)
-    figures = Validation(problem, draws, budget.replicate).figures(rule, models)
+    figures = Validation(problem, draws, budget).figures(rule, models)
     return Solution(GlidePath(plan.weights), plan.weights[0], figures, "given")

@@ -18,7 +18,7 @@ from robust_frontier.arrays import Array
 from robust_frontier.baselines.plans import Baselines
 from robust_frontier.errors import SolverError
 from robust_frontier.feedback.adversary import Adversary, Ranking, members
-from robust_frontier.feedback.blends import blends_around, stands_alone, starts_freely
+from robust_frontier.feedback.blends import blends_around, starts_freely
 from robust_frontier.feedback.budget import SampleBudget
 from robust_frontier.feedback.columns import GridSearch
 from robust_frontier.feedback.design import Blends
@@ -103,9 +103,7 @@ class FeedbackSolver(ByTarget):
         else:
             paths = TrainingPaths(problem, draws, budget.paths, rule)
             models = few or self._rank(paths, rule, scaled).worst(3)
-            if terms.benchmark is None and not (
-                problem.is_classical and stands_alone(problem, self._market, start.weights)
-            ):
+            if terms.benchmark is None:
                 search = self._on_grid(models, start, scaled, _ROUGHLY)
                 if few and rival and not _may_beat(search, scaled, rival, _GRID_ERROR):
                     return None
@@ -117,7 +115,7 @@ class FeedbackSolver(ByTarget):
         usable = (
             terms.benchmark is None and not terms.mandate.by_date and not np.delete(end.weights, draws.assets).any()
         )
-        validation = Validation(problem, draws, budget.replicate, budget.largest_replicate)
+        validation = Validation(problem, draws, budget)
         if (found := validation.calibrated(search, scaled, end if usable else None)) is None:
             return None
         rule = replace(found[0], support=self._market.support)
@@ -155,7 +153,7 @@ class FeedbackSolver(ByTarget):
     ) -> PathSearch:
         """A search around `rule`. The `models` show where the wealth goes."""
         listed = self._members
-        standing = np.hstack([paths.standings(paths.arrays_of(rule), model)[0] for model in models])
+        standing = paths.standings(paths.arrays_of(rule), models)[0]
         design = blends_around(
             self._problem, self._market, paths.draws.assets, rule, standing, scaled.spread, self._lags
         )

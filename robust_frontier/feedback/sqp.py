@@ -6,6 +6,7 @@ Curvature starts from a given matrix, and is refined by damped BFGS updates.
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import daqp
 import numpy as np
@@ -33,11 +34,19 @@ class LinearConstraints:
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """At the point `x`: `values` (2, models) and `gradients` (2, models, variables)."""
+    """At the point `x`: `values` (2, models) and `gradients` (2, models, variables).
+
+    Values that were only extrapolated may be off by their `doubts`.
+    """
 
     x: Vector
     values: Matrix
     gradients: Array
+    doubts: Matrix
+
+
+# The losses at a point, given those at one near it.
+Evaluate: TypeAlias = Callable[[Vector, Losses], Losses]
 
 
 class Sqp:
@@ -52,10 +61,11 @@ class Sqp:
         self.multipliers = np.zeros((2, 0))
         self.converged, self.predicted = False, np.inf
 
-    def run(self, losses: Callable[[Vector], Losses], here: Losses, targets: Vector, steps: int) -> Losses:
+    def run(self, losses: Evaluate, here: Losses, targets: Vector, steps: int, enough: float = 0.0) -> Losses:
         """The best point of at most `steps` steps from `here`. `losses` may tidy the point that it is given.
 
-        A step has only to beat one of the last few points, because worst cases curve away from their tangents.
+        It also ends once a step was to gain no more than `enough`. A step has only to beat one of the last few points,
+        because worst cases curve away from their tangents.
         """
         recent, bests = deque([here], maxlen=_MEMORY), [here]
         self.converged, self._damping = False, min(self._damping, 1.0)
@@ -70,14 +80,17 @@ class Sqp:
                 continue
             self._update_penalties(targets)
             predicted = self.predicted = merit(here) - self._merit(here.values + here.gradients @ step, targets)
-            trial = losses(here.x + step)
+            tolerance = _TOLERANCE * (1.0 + min(self.multipliers[1].sum(), STEEPEST) / 10)
+            if predicted <= tolerance and self._damping <= 1:
+                self.converged = True
+                break
+            trial = losses(here.x + step, here)
             self._learn(here, trial)
             gain, accepted = merit(here) - merit(trial), merit(trial) < max(map(merit, recent))
             bests.append(min(bests[-1], trial, key=merit))
-            tolerance = _TOLERANCE * (1.0 + min(self.multipliers[1].sum(), STEEPEST) / 10)
             stalled = len(bests) > _PATIENCE and merit(bests[-_PATIENCE - 1]) - merit(bests[-1]) < _PATIENCE * tolerance
-            if (predicted <= tolerance and self._damping <= 1) or (stalled and predicted <= 2 * _PATIENCE * tolerance):
-                self.converged = True
+            self.converged = stalled and predicted <= 2 * _PATIENCE * tolerance
+            if self.converged or (predicted <= enough and self._damping <= 1):
                 break
             if gain < 0.1 * predicted:
                 self._damping = max((2 if accepted else 4) * self._damping, 0.3)
@@ -88,7 +101,7 @@ class Sqp:
             del bests[: -_PATIENCE - 1]
         return bests[-1]
 
-    def restore(self, losses: Callable[[Vector], Losses], here: Losses, targets: Vector, allowed: float) -> Losses:
+    def restore(self, losses: Evaluate, here: Losses, targets: Vector, allowed: float) -> Losses:
         """Short steps from `here`, until the worst loss is within `allowed` of its target, where that is finite."""
 
         def distance(at: Losses) -> float:
@@ -98,7 +111,7 @@ class Sqp:
             if distance(here) <= allowed:
                 break
             step = self._step(here, targets, damping)
-            here = here if step is None else min(here, losses(here.x + step), key=distance)
+            here = here if step is None else min(here, losses(here.x + step, here), key=distance)
         return here
 
     def distance(self, one: Vector, other: Vector) -> float:
@@ -148,7 +161,7 @@ class Sqp:
 
     def _learn(self, here: Losses, there: Losses) -> None:
         step = there.x - here.x
-        change = np.tensordot(self.multipliers, there.gradients - here.gradients, axes=2)
+        change = self.multipliers.ravel() @ (there.gradients - here.gradients).reshape(-1, len(step))
         pushed = self._curvature @ step
         expected, found = step @ pushed, step @ change
         if expected <= 1e-14:

@@ -23,6 +23,9 @@ _STEPS_TO_ADJUST = 2
 # A step that would change the objective by this much, by its curvature alone, leaves the worst models as they are.
 _UNMOVED = 2e-4
 SUSPECTS = 12
+_ROUNDS = 8
+_AHEAD, _LEAST, _FAR, _NEAR = 0.5, 0.3, 0.02, 3
+_DOUBT, _COMMON, _TIED = 0.5, 0.05, 1e-9
 
 # With models left out, the fit ends once neither a round nor those models change the objective by this much.
 _SETTLED = 3e-3
@@ -44,12 +47,11 @@ class PathSearch:
         self._problem, self._paths, self.design, self._scaled, self._budget = problem, paths, design, scaled, budget
         self.models, self._complete, self.converged = models, complete, False
         self._wide = width_of(problem.ambiguity) > WIDE
-        self._suspects, self._gradients = models, np.zeros(1)
+        self._suspects = models
         self._searched_at: Vector | None = None
         self._binding: dict[str, ReturnModel] = {}
         self._corrections = np.zeros((2, len(models)))
-        self._by_means: dict[bytes, tuple[Array, Mask]] = {}
-        self._wanted = np.ones((2, len(models)), dtype=bool)
+        self._by_means: dict[bytes, tuple[Sequence[ReturnModel], Array, Mask]] = {}
         x, paths.lags = design.tidy(design.variables()), design.lags
         self._sqp = Sqp(design.constraints(), self._curvature(x), scaled.weights)
         self._here = self.losses_at(x)
@@ -71,28 +73,43 @@ class PathSearch:
         if self._complete:
             self._descend(self._scaled, _STEPS_A_ROUND + 1)
             self._rank_again()
-            self._descend(self._scaled, self._budget.steps)
+            for _ in range(_STEPS_A_ROUND):
+                self._descend(self._scaled, self._budget.steps)
+                before = self.losses.max(axis=1)
+                self._settle()
+                if (self.losses.max(axis=1) - before).max() <= _SETTLED / 10:
+                    break
             self.converged = self._sqp.converged
             return
-        rounds = self._budget.steps // _STEPS_A_ROUND
+        rounds, excess, ranked_at = self._budget.steps // _STEPS_A_ROUND, 0.0, self._here.x
         for round_ in range(rounds):
             before = self.losses.max(axis=1)
-            self._descend(self._scaled, _STEPS_A_ROUND)
-            if round_ < 2 or self._wide:
+            self._descend(self._scaled, _STEPS_A_ROUND, max(_AHEAD * excess, _LEAST * _SETTLED))
+            if self._sqp.distance(ranked_at, self._here.x) > _FAR:
                 self._rank_again()
+                ranked_at = self._here.x
+            self._settle()
             worth = self._sqp.multipliers.sum(axis=1)
             change = max(worth @ np.abs(before - self.losses.max(axis=1)), self._sqp.predicted)
-            settled = self._sqp.converged or change <= _SETTLED * max(worth[1] / 10, 1.0)
-            self.converged = bool(
-                worth @ self._challenge(settled or round_ == rounds - 1) <= _SETTLED * max(worth[1] / 10, 1.0)
-                and settled
-            )
+            allowed = _SETTLED * max(worth[1] / 10, (round_ / _ROUNDS) ** 2, 1.0)
+            settled = self._sqp.converged or change <= allowed
+            excess = float(worth @ self._challenge((settled and excess <= _NEAR * allowed) or round_ == rounds - 1))
+            self.converged = self._searched_at is not None and settled and excess <= allowed
             if self.converged:
                 break
 
     def _rank_again(self) -> None:
         self._paths.rank_by(self.design.arrays(self._here.x))
-        self._here = self.losses_at(self._here.x)
+        self._here = self.losses_at(self._here.x, replace(self._here, doubts=np.full(self.losses.shape, np.inf)))
+
+    def _settle(self) -> None:
+        """Put true values in the place of those that were extrapolated."""
+        here, unknown = self._here, self._here.doubts.any(axis=0)
+        if unknown.any():
+            values, models = here.values.copy(), list(compress(self.models, unknown))
+            found = self._paths.moments(self.design.arrays(here.x), models) * self._scaled.scales[:, None]
+            values[:, unknown] = found + self._corrections[:, unknown]
+            self._here = replace(here, values=values, doubts=0 * values)
 
     def suspects(self) -> tuple[ReturnModel, ...]:
         """The worst models for the rule as it stands. They are searched again unless it has hardly moved."""
@@ -103,6 +120,7 @@ class PathSearch:
 
     def adjust(self, measured: Matrix, aim: ScaledTarget, allowed: float) -> None:
         """Take the `measured` losses (2, models) as the true ones here, and meet the target of `aim` by them."""
+        self._settle()
         self._corrections += measured - self.losses
         self._here = replace(self._here, values=measured)
         if self._complete:
@@ -110,15 +128,35 @@ class PathSearch:
             self._descend(aim, _STEPS_TO_ADJUST)
         self._here = self._sqp.restore(self.losses_at, self._here, aim.targets, allowed)
 
-    def losses_at(self, x: Vector) -> Losses:
-        """Under the models being fitted, at the tidied `x`."""
+    def losses_at(self, x: Vector, near: Losses | None = None) -> Losses:
+        """Under the models being fitted, at the tidied `x`.
+
+        Given those at a point `near` it, only models that may be the worst are followed, and only those that bind are
+        differentiated. The others keep their gradients, moved as those moved, and are extrapolated along them.
+        """
         x = self.design.tidy(x)
-        values, gradients, by_means = self._evaluate(x, self.models, self._wanted)
-        self._by_means = dict(list(self._by_means.items())[-_STEPS_A_ROUND:]) | {x.tobytes(): (by_means, self._wanted)}
-        # A loss that is far from the worst keeps the gradient that it had.
-        self._gradients = np.where(self._wanted[..., None], gradients, self._gradients)
-        self._wanted = self._near_the_worst(values + self._corrections)
-        return Losses(x, values + self._corrections, self._gradients)
+        if near is None:
+            values, gradients, _ = self._evaluate(x, self.models, np.ones((2, len(self.models)), dtype=bool))
+            return Losses(x, values, gradients, 0 * values)
+        moves = near.gradients @ (x - near.x)
+        guesses = near.values + moves
+        gaps, worst = guesses.max(axis=1, keepdims=True) - guesses, guesses.argmax(axis=1)
+        common = moves[[0, 1], worst][:, None]
+        doubts, wanted = near.doubts + _DOUBT * np.abs(moves - common) + _COMMON * np.abs(common), gaps <= _TIED
+        if self._sqp.multipliers.shape == wanted.shape:
+            wanted |= self._sqp.multipliers > 0
+        followed = (wanted | (gaps <= doubts)).any(axis=0)
+        models, wanted = list(compress(self.models, followed)), wanted[:, followed]
+        found, slopes, by_means = self._evaluate(x, models, wanted)
+        self._by_means = dict(list(self._by_means.items())[-_STEPS_A_ROUND:]) | {
+            x.tobytes(): (models, by_means, wanted)
+        }
+        found, shares = found + self._corrections[:, followed], wanted / wanted.sum(axis=1, keepdims=True)
+        values = guesses + np.vecdot(shares, found - guesses[:, followed])[:, None]
+        gradients = near.gradients + shares[:, None] @ (slopes - near.gradients[:, followed])
+        values[:, followed], doubts[:, followed] = found, 0.0
+        gradients[:, followed] = np.where(wanted[..., None], slopes, gradients[:, followed])
+        return Losses(x, values, gradients, doubts)
 
     def _evaluate(self, x: Vector, models: Sequence[ReturnModel], wanted: Mask) -> tuple[Matrix, Array, Array]:
         """The losses (2, models), and those of their gradients that are `wanted`: by `x`, and by the means."""
@@ -127,19 +165,17 @@ class PathSearch:
         scaled = Gradients(found.first * scales, found.entries * scales[..., None, None], found.means)
         return moments * scales[..., 0], self.design.gradients(x, scaled), found.means
 
-    def _near_the_worst(self, losses: Matrix) -> Mask:
-        """Of `losses` (2, models), those that a step may make the worst."""
-        gaps = losses.max(axis=1, keepdims=True) - losses
-        return np.asarray(gaps <= np.maximum((1.0 if self._wide else 0.35) * gaps.max(axis=1, keepdims=True), 0.05))
-
     def _adversary(self) -> Adversary:
         """Against the rule as it stands."""
         adversary = Adversary(self._problem, self._paths, self.design.arrays(self._here.x), self._scaled.scales)
-        adversary.remember(self.models, self.losses - self._corrections, self._by_means.get(self._here.x.tobytes()))
+        adversary.remember(self.models, self.losses - self._corrections)
+        if known := self._by_means.get(self._here.x.tobytes()):
+            adversary.remember_slopes(*known)
         return adversary
 
     def take_in(self, models: tuple[ReturnModel, ...]) -> None:
         """Fit these `models` from now on."""
+        self._settle()
         here, places = self._here, {model.name: place for place, model in enumerate(self.models)}
         kept = [places[model.name] for model in models if model.name in places]
         new = [model for model in models if model.name not in places]
@@ -147,14 +183,17 @@ class PathSearch:
         values, gradients = (
             self._evaluate(here.x, new, wanted)[:2] if new else (here.values[:, :0], here.gradients[:, :0])
         )
-        self.models, self._by_means = (*(self.models[place] for place in kept), *new), {}
+        self.models = (*(self.models[place] for place in kept), *new)
         self._corrections = np.hstack([self._corrections[:, kept], np.tile(common, len(new))])
-        self._gradients = np.concatenate([here.gradients[:, kept], gradients], axis=1)
-        self._here = Losses(here.x, np.hstack([here.values[:, kept], values + common]), self._gradients)
-        self._wanted = self._near_the_worst(self.losses)
+        values, gradients = (
+            np.hstack([here.values[:, kept], values + common]),
+            np.hstack([here.gradients[:, kept], gradients]),
+        )
+        self._here = Losses(here.x, values, gradients, 0 * values)
 
     def _challenge(self, thorough: bool) -> Vector:
         """Look for models worse than those being fitted, and take them in. Gives by how much (2,) they are."""
+        self._settle()
         directions = None if thorough else self.design.directions(self._here.x)
         ranking = self._adversary().rank(self.models, directions, thorough)
         own = (self.losses - self._corrections).max(axis=1, keepdims=True)
@@ -170,8 +209,8 @@ class PathSearch:
             self.take_in(ranking.worst(max(self._budget.models, len(kept) + new), kept))
         return np.asarray(excess.max(axis=1))
 
-    def _descend(self, scaled: ScaledTarget, steps: int) -> None:
-        self._here = self._sqp.run(self.losses_at, self._here, scaled.targets, steps)
+    def _descend(self, scaled: ScaledTarget, steps: int, enough: float = 0.0) -> None:
+        self._here = self._sqp.run(self.losses_at, self._here, scaled.targets, steps, enough)
         worth = self._sqp.multipliers.sum(axis=0)
         if len(worth) == len(self.models):
             for model in compress(self.models, worth > 0):
@@ -181,7 +220,7 @@ class PathSearch:
         """That of the variance, where the starting rule takes the wealth. It stands in for any measure's."""
         rule, assets, unit = self.design.arrays(x), self.design.assets, self._scaled.spread
         models, terms = self.models[:3], self._problem.terms
-        standing, wealth = np.concatenate([self._paths.standings(rule, model) for model in models], axis=2)
+        standing, wealth = self._paths.standings(rule, models)
         first = self.design.start.first
         squared = np.mean([(1.0 + model.means @ first) ** 2 for model in models], axis=0)
         later = np.append(np.cumprod(squared[:0:-1])[::-1], 1.0) / terms.price_levels[-1] ** 2

@@ -7,12 +7,13 @@ import numpy as np
 
 from robust_frontier.arrays import Matrix
 from robust_frontier.feedback.adversary import members
+from robust_frontier.feedback.budget import SampleBudget
 from robust_frontier.feedback.columns import GridSearch
 from robust_frontier.feedback.measurement import Measurement, measure
 from robust_frontier.feedback.objective import ScaledTarget
 from robust_frontier.feedback.paths import Paths
 from robust_frontier.feedback.rule import FeedbackRule
-from robust_frontier.feedback.sampling import Draws
+from robust_frontier.feedback.sampling import Draws, reach_of
 from robust_frontier.feedback.training import PathSearch
 from robust_frontier.model.ambiguity import Rivals
 from robust_frontier.model.problem import Problem
@@ -22,9 +23,9 @@ from robust_frontier.model.solution import Figures, Outcome, Solution
 # Calibration aims this many standard errors inside the target, and this share of its unit.
 _MARGIN, _LEAST_MARGIN = 1.5, 2e-6
 # A rule that passes its target by more errors than the first number, and more of the unit than the second, is moved.
-_SLACK, _LEAST_SLACK = 5.0, 5e-4
+_SLACK, _LEAST_SLACK = 5.0, 1e-3
 # The standard errors aimed at, as shares of the units.
-_ERROR = 7e-4
+_ERROR, _FINE = 7e-4, 1.5e-4
 _MOST_ATTEMPTS = 8
 # The largest share of the fixed mix that is blended in at the first attempt, and at later ones.
 _SMALL_BLEND, _LARGE_BLEND = 0.003, 0.5
@@ -33,13 +34,12 @@ _SCREENING = 8
 
 
 class Validation:
-    """Measures on the assets in `draws`, with `replicate` paths in each replicate, or up to `most` if need be."""
+    """Measures on the assets in `draws`, with as many paths as the errors call for and the `budget` allows."""
 
-    def __init__(self, problem: Problem, draws: Draws, replicate: int, most: int = 0) -> None:
-        self._problem, self._members, self._most = problem, members(problem), most
+    def __init__(self, problem: Problem, draws: Draws, budget: SampleBudget) -> None:
+        self._problem, self._members, self._budget = problem, members(problem), budget
         self._screened: tuple[Sequence[ReturnModel], Measurement] | None = None
-        self.paths = Paths(problem.terms, draws, replicate)
-        self._few = Paths(problem.terms, draws, max(replicate // _SCREENING, 128))
+        self.paths = Paths(problem.terms, draws, budget.pilot)
 
     def calibrated(
         self, search: GridSearch | PathSearch, scaled: ScaledTarget, end: Solution | None = None
@@ -63,7 +63,7 @@ class Validation:
                 scaled.target_error(measured.accuracy),
             )
             widened = attempt == 0 and self._widen(measured, scaled)
-            if widened and abs(miss) <= _SLACK * error:
+            if widened and error / 2 <= -miss <= _SLACK * error:
                 continue
             if miss <= error and not widened:
                 met = rule, models, measured, attempt
@@ -86,14 +86,22 @@ class Validation:
 
     def figures(self, rule: FeedbackRule, suspects: Sequence[ReturnModel]) -> Figures:
         """Under the listed models, or else under the `suspects` of a family."""
-        models = self._members or suspects
+        models, self.paths = (
+            self._members or suspects,
+            Paths(self._problem.terms, self.paths.draws, self._budget.replicate),
+        )
         return self._figures(rule, models, self._measure(rule, models, 0), 0)
 
     def _widen(self, measured: Measurement, scaled: ScaledTarget) -> bool:
         """Take more paths from now on, if the errors call for them and they can be afforded."""
         accuracy, count = measured.accuracy, self.paths.count
-        ratio = max(accuracy.return_error / scaled.return_unit, accuracy.risk_error / scaled.risk_unit) / _ERROR
-        wanted = min(count * 2 ** int(np.log2(max(ratio, 1.0))), self._most)
+        ratio = max(accuracy.return_error / scaled.return_unit, accuracy.risk_error / scaled.risk_unit)
+        fine, fair = (
+            count * 2 ** int(np.log2(max(each, 1.0))) for each in (2 * (ratio / _FINE) ** 1.3, ratio / _ERROR)
+        )
+        wanted = max(
+            min(fine if ratio > _FINE else count, self._budget.replicate), min(fair, self._budget.largest_replicate)
+        )
         if wanted > count:
             self.paths = Paths(self._problem.terms, self.paths.draws, wanted)
         return wanted > count
@@ -133,16 +141,22 @@ class Validation:
             return measure(self.paths, arrays, risk, models, attempt)
         if isinstance(self._problem.ambiguity, Rivals) or self._screened is None or self._screened[0] is not models:
             # A family's members are screened once: calibration moves the rule too little to change their order.
-            self._screened = models, measure(self._few, arrays, risk, models, attempt)
+            few = Paths(
+                self._problem.terms,
+                self.paths.draws,
+                max(self._budget.replicate // _SCREENING, 128),
+                reach_of(self._problem),
+            )
+            self._screened = models, measure(few, arrays, risk, models, attempt)
         rough = self._screened[1]
-        lowest, riskiest = np.argsort(rough.returns)[:3], np.argsort(-rough.risks)[:3]
-        close = np.union1d(lowest[rough.lowest[lowest]], riskiest[rough.riskiest[riskiest]])
+        close = rough.contenders(3)
         finer = measure(self.paths, arrays, risk, [models[place] for place in close.tolist()], attempt)
         # Near models share their noise, so the others move as those do, and none becomes the worst by noise alone.
         values = rough.values.copy()
         values[:2] += (finer.values[:2] - values[:2, close]).mean(axis=1, keepdims=True)
         values[0], values[1] = np.maximum(values[0], finer.returns.min()), np.minimum(values[1], finer.risks.max())
-        return replace(Measurement(values).updated(close, finer), finest=close)
+        values[:, close] = finer.values
+        return replace(rough, values=values, finest=close)
 
 
 def _worst(losses: Matrix, scaled: ScaledTarget) -> tuple[float, float]:

@@ -99,7 +99,7 @@ class Lognormal:
         reached = np.linalg.norm(loading, axis=1)
         return np.asarray(loading * (deviations / np.where(reached > 0, reached, 1.0))[:, None])
 
-    @property
+    @cached_property
     def covariance(self) -> Matrix:
         reached, deviations = (
             np.expm1(self.loading @ self.loading.T) * np.outer(self.growth, self.growth),

@@ -45,7 +45,7 @@ def gradient_error(changes, lags, reach=0.1):
     weights, models = np.full(terms.n_assets, 1 / terms.n_assets), problem.ambiguity.models[:1]
     draws, rule = market.draws(weights), FeedbackRule.simple(weights, terms.periods, 1.0)
     paths = TrainingPaths(problem, draws, 256, rule)
-    standing = paths.standings(paths.arrays_of(rule), problem.nominal)[0]
+    standing = paths.standings(paths.arrays_of(rule), [problem.nominal])[0]
     design = blends_around(problem, market, draws.assets, rule, standing, 0.2, lags)
     design = ConstantWeights(terms, draws.assets, rule) if lags is None else design
     scaled = ScaledTarget(LOWEST_RISK, problem.risk.power, True, 0.2, 0.3, 0.2, 0.0)
@@ -82,8 +82,10 @@ def test_the_descent_finds_the_optimum_of_a_convex_problem(seed):
     covariances = roots.transpose(0, 2, 1) @ roots
     target = 1.05 * means.mean(axis=1).min()
 
-    def losses(x):
-        return Losses(x, np.array([covariances @ x @ x, -means @ x]), np.array([2 * covariances @ x, -means]))
+    def losses(x, near=None):
+        return Losses(
+            x, np.array([covariances @ x @ x, -means @ x]), np.array([2 * covariances @ x, -means]), np.zeros((2, 3))
+        )
 
     region = LinearConstraints(np.zeros(6), np.ones(6), np.ones((1, 6)), np.ones(1), np.array([True]))
     descent = Sqp(region, 2 * covariances.mean(axis=0), np.array([1.0, 1e3]))
