@@ -19,8 +19,8 @@ _PLACES = np.array([0.0, 0.3, 0.55, 0.8, 1.0])
 # The cells, in standard deviations of log wealth. Feedback stretches the lower tail and cuts the upper. A table needs
 # few, and fewer still where the paths tell little: of a tail, or under many members. Many stand in for a table.
 _AROUND_A_TABLE, _FEW, _ALONE = (-2.2, -0.7, 0.3, 1.3), (-1.5, 0.7), (-3.0, -1.6, -0.7, 0.0, 0.5, 1.1, 2.0)
-# Up to this many assets, and under listed rivals, the first date's weights are all searched.
-_FREE_ASSETS = 40
+# Up to this many assets, under rivals and in a family, the first date's weights are all searched.
+_FREE_ASSETS, _FREE_IN_A_FAMILY = 40, 24
 
 
 def starts_freely(terms: Terms) -> bool:
@@ -70,7 +70,7 @@ def blends_around(
     )
     blended = (
         firsts[:, assets]
-        if firsts is not None and starts_freely(terms) and (family or len(assets) > _FREE_ASSETS)
+        if firsts is not None and starts_freely(terms) and len(assets) > (_FREE_IN_A_FAMILY if family else _FREE_ASSETS)
         else None
     )
     return Blends(terms, assets, start, portfolios[:, :, assets], cells, (tracks, lags), blended)

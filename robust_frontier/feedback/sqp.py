@@ -114,6 +114,9 @@ class Sqp:
             here = here if step is None else min(here, losses(here.x + step, here), key=distance)
         return here
 
+    def shorten_steps(self) -> None:
+        self._damping = 1.0
+
     def distance(self, one: Vector, other: Vector) -> float:
         """Squared, by the first curvature."""
         return float((one - other) @ self._first_curvature @ (one - other))

@@ -251,7 +251,7 @@ def _cut(
     weights: Rows,
     count: int,
 ) -> Lanes:
-    """Move `money` toward `after`, which takes the turnover `needed`, as far as is `allowed`, and fill in its `weights`.
+    """Move `money` toward `after`, whose turnover is `needed`, as far as is `allowed`, and fill in its `weights`.
 
     It gives the share of the way that was gone. Paths that have `gone` it all keep the limit anyway.
     """

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from robust_frontier.arrays import Array, Mask, Matrix, Vector
-from robust_frontier.feedback.adversary import WIDE, Adversary, width_of
+from robust_frontier.feedback.adversary import Adversary
 from robust_frontier.feedback.backward import Gradients
 from robust_frontier.feedback.budget import SampleBudget
 from robust_frontier.feedback.design import ConstantWeights
@@ -20,15 +20,14 @@ from robust_frontier.model.returns import ReturnModel, is_flat
 
 _STEPS_A_ROUND = 4
 _STEPS_TO_ADJUST = 2
-# A step that would change the objective by this much, by its curvature alone, leaves the worst models as they are.
-_UNMOVED = 2e-4
+# A step that would change the objective by this much, by its curvature alone, leaves the worst models as they are. One
+# of the second size calls for the paths to be ranked again.
+_UNMOVED, _FAR = 2e-4, 0.05
 SUSPECTS = 12
-_ROUNDS = 8
-_AHEAD, _LEAST, _FAR, _NEAR = 0.5, 0.3, 0.02, 3
-_DOUBT, _COMMON, _TIED = 0.5, 0.05, 1e-9
-
 # With models left out, the fit ends once neither a round nor those models change the objective by this much.
 _SETTLED = 3e-3
+# An extrapolated loss may be off by these shares of its move beside the worst loss, and of that one's move.
+_DOUBT, _COMMON_DOUBT = 0.5, 0.05
 
 
 class PathSearch:
@@ -46,7 +45,6 @@ class PathSearch:
     ) -> None:
         self._problem, self._paths, self.design, self._scaled, self._budget = problem, paths, design, scaled, budget
         self.models, self._complete, self.converged = models, complete, False
-        self._wide = width_of(problem.ambiguity) > WIDE
         self._suspects = models
         self._searched_at: Vector | None = None
         self._binding: dict[str, ReturnModel] = {}
@@ -66,37 +64,42 @@ class PathSearch:
         return self._here.values
 
     def fit(self) -> None:
-        """With models left out, rounds of descent alternate with searches for worse models.
-
-        A rule that has moved far can fit the noise of paths ranked for another, so they are ranked again on the way.
-        """
-        if self._complete:
-            self._descend(self._scaled, _STEPS_A_ROUND + 1)
-            self._rank_again()
-            for _ in range(_STEPS_A_ROUND):
-                self._descend(self._scaled, self._budget.steps)
-                before = self.losses.max(axis=1)
-                self._settle()
-                if (self.losses.max(axis=1) - before).max() <= _SETTLED / 10:
-                    break
-            self.converged = self._sqp.converged
+        """A rule that has moved far can fit the noise of paths ranked for another, so they are ranked again."""
+        if not self._complete:
+            self._fit_in_rounds()
             return
+        self._descend(self._scaled, _STEPS_A_ROUND + 1)
+        self._rank_again()
+        for _ in range(_STEPS_A_ROUND):
+            self._descend(self._scaled, self._budget.steps)
+            extrapolated = self.losses.max(axis=1)
+            self._settle()
+            if (self.losses.max(axis=1) - extrapolated).max() <= _SETTLED / 10:
+                break
+        self.converged = self._sqp.converged
+
+    def _fit_in_rounds(self) -> None:
+        """Descents alternate with searches for worse models, and are no more exact than the last search calls for."""
         rounds, excess, ranked_at = self._budget.steps // _STEPS_A_ROUND, 0.0, self._here.x
         for round_ in range(rounds):
             before = self.losses.max(axis=1)
-            self._descend(self._scaled, _STEPS_A_ROUND, max(_AHEAD * excess, _LEAST * _SETTLED))
+            self._descend(self._scaled, _STEPS_A_ROUND, max(excess / 2, _SETTLED / 3))
             if self._sqp.distance(ranked_at, self._here.x) > _FAR:
                 self._rank_again()
                 ranked_at = self._here.x
             self._settle()
             worth = self._sqp.multipliers.sum(axis=1)
             change = max(worth @ np.abs(before - self.losses.max(axis=1)), self._sqp.predicted)
-            allowed = _SETTLED * max(worth[1] / 10, (round_ / _ROUNDS) ** 2, 1.0)
+            allowed = _SETTLED * max(worth[1] / 10, 1.0)
             settled = self._sqp.converged or change <= allowed
-            excess = float(worth @ self._challenge((settled and excess <= _NEAR * allowed) or round_ == rounds - 1))
-            self.converged = self._searched_at is not None and settled and excess <= allowed
+            thorough = (settled and excess <= 3 * allowed) or round_ == rounds - 1
+            excess = float(worth @ self._challenge(thorough))
+            self.converged = bool(thorough and settled and excess <= allowed)
             if self.converged:
                 break
+            if excess > change:
+                # The round gained less than it lost under the models left out.
+                self._sqp.shorten_steps()
 
     def _rank_again(self) -> None:
         self._paths.rank_by(self.design.arrays(self._here.x))
@@ -142,7 +145,7 @@ class PathSearch:
         guesses = near.values + moves
         gaps, worst = guesses.max(axis=1, keepdims=True) - guesses, guesses.argmax(axis=1)
         common = moves[[0, 1], worst][:, None]
-        doubts, wanted = near.doubts + _DOUBT * np.abs(moves - common) + _COMMON * np.abs(common), gaps <= _TIED
+        doubts, wanted = near.doubts + _DOUBT * np.abs(moves - common) + _COMMON_DOUBT * np.abs(common), gaps <= 1e-9
         if self._sqp.multipliers.shape == wanted.shape:
             wanted |= self._sqp.multipliers > 0
         followed = (wanted | (gaps <= doubts)).any(axis=0)

@@ -62,7 +62,7 @@ class Validation:
                 target.miss(measured.returns.min(), measured.risks.max()),
                 scaled.target_error(measured.accuracy),
             )
-            widened = attempt == 0 and self._widen(measured, scaled)
+            count, widened = self.paths.count, attempt == 0 and self._widen(measured, scaled)
             if widened and error / 2 <= -miss <= _SLACK * error:
                 continue
             if miss <= error and not widened:
@@ -73,6 +73,7 @@ class Validation:
                 margin += min(miss, 3 * error) / 2
             # The worst of several close figures is worse on new paths than on those that they were balanced on.
             ties = np.count_nonzero(measured.lowest if target.kind == "return" else measured.riskiest)
+            error *= (count / self.paths.count) ** 0.5
             inside = margin + (_MARGIN + np.log(ties) / 2) * error + _LEAST_MARGIN * scaled.target_unit
             if end is not None and 0 < miss < spare * (_LARGE_BLEND if attempt else _SMALL_BLEND):
                 blended = rule.toward(end.weights, (miss + inside) / (miss + spare))
