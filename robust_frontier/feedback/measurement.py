@@ -49,8 +49,9 @@ class Measurement:
         losses = self.losses
         order = np.argsort(-losses.mean(axis=2), axis=1, kind="stable")
         worst = losses[[0, 1], order[:, 0]][:, None]
-        gaps, root = worst - losses, np.sqrt(losses.shape[2] - 3)
-        may = gaps.mean(axis=2) <= (_SURE * gaps.std(axis=2) - _SAME * worst.std(axis=2)) / root
+        gaps, errors = worst - losses, _error(worst)
+        gap, gap_error = gaps.mean(axis=2), _error(gaps)
+        may = (gap <= _SURE * gap_error + errors) & (gap + gap_error > _SAME * errors)
         may[[0, 1], order[:, 0]] = True
         return np.union1d(*(each[among[each]][:most] for each, among in zip(order, may, strict=True)))
 
@@ -90,10 +91,14 @@ def measure(
         means, every = returns.mean(axis=1) - noise(controls.slopes[1], surprises), returns.ravel()
         losses = risk.loss(every, means.mean()) if controls.of_variance else risk.sample_losses(every)
         losses = losses.reshape(returns.shape).mean(axis=1) - noise(controls.about(means.mean())[0], surprises)
-        # Student's t is wider than the normal distribution, by this much for few replicates.
-        mean_error, loss_error = (each.std() / max(replicates - 3, 1) ** 0.5 for each in (means, losses))
+        mean_error, loss_error = _error(means), _error(losses)
         found, floor = risk.risk(np.clip(losses.mean(), *risk.bounds)), _ROUND_OFF * (1.0 + abs(means.mean()))
         risk_error = risk.risk(losses.mean() + loss_error) - risk.risk(losses.mean())
         values[:, index] = means.mean(), found, max(mean_error, floor), max(risk_error, floor)
         each_loss[:, index] = losses, -means
     return Measurement(values, each_loss)
+
+
+def _error(replicates: Array) -> Array:
+    """Of the mean along the last axis. Student's t is wider than the normal distribution, by this much for so few."""
+    return np.asarray(replicates.std(axis=-1) / max(replicates.shape[-1] - 3, 1) ** 0.5)

@@ -11,6 +11,7 @@ from robust_frontier.baselines.plans import Baselines, buy_and_hold_caveat, fixe
 from robust_frontier.errors import InfeasibleError, SolverError
 from robust_frontier.feedback.adversary import Adversary, members
 from robust_frontier.feedback.budget import SampleBudget
+from robust_frontier.feedback.calibration import calibrated
 from robust_frontier.feedback.design import ConstantWeights
 from robust_frontier.feedback.market import SampledMarket, market_of
 from robust_frontier.feedback.objective import ScaledTarget
@@ -92,7 +93,7 @@ class SimulatedPlans(ByTarget):
         design, complete = ConstantWeights(self._limited, paths.draws.assets, rule), models is self._members
         search = PathSearch(problem, paths, design, scaled, budget, models, complete)
         search.fit()
-        found = Validation(problem, paths.draws, budget).calibrated(search, scaled)
+        found = calibrated(search, scaled, Validation(problem, paths.draws, budget))
         if found is None or self._limited.breach(weights := found[0].first) > 1e-8:
             raise SolverError(f"no simple plan was found for a target of {target.value}")
         return Solution(self._kind(weights), weights, found[1], "sqp", detail=self._detail)
@@ -139,5 +140,6 @@ def evaluate(baselines: Baselines, plan: OwnPlan) -> Solution:
     if models is None:
         paths = TrainingPaths(problem, draws, budget.paths, rule)
         models = Adversary(problem, paths, paths.arrays_of(rule), _SCALES).rank(thorough=True).worst(SUSPECTS)
-    figures = Validation(problem, draws, budget).figures(rule, models)
+    validation = Validation(problem, draws, replace(budget, pilot=budget.replicate))
+    figures = validation.figures(rule, models, validation.measure(rule, models))
     return Solution(GlidePath(plan.weights), plan.weights[0], figures, "given")

@@ -5,7 +5,7 @@
 
 Each target is solved on its own. Dynamic programming on a grid of wealth (`columns`) gives a table of portfolios. Where
 the grid is blind, to costs, turnover, a benchmark or most of a large set of models, a search on paths adapts the table
-(`training`). The rule is then calibrated and measured on other paths (`validation`).
+(`training`). The rule is then measured on other paths, and moved to its target (`calibration`).
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ from robust_frontier.errors import SolverError
 from robust_frontier.feedback.adversary import Adversary, Ranking, members
 from robust_frontier.feedback.blends import blends_around, starts_freely
 from robust_frontier.feedback.budget import SampleBudget
+from robust_frontier.feedback.calibration import Search, calibrated
 from robust_frontier.feedback.columns import GridSearch
 from robust_frontier.feedback.design import Blends
 from robust_frontier.feedback.grid import WealthGrid
@@ -28,7 +29,7 @@ from robust_frontier.feedback.measurement import REPLICATES
 from robust_frontier.feedback.objective import RISKLESS, ScaledTarget
 from robust_frontier.feedback.paths import TrainingPaths
 from robust_frontier.feedback.rule import FeedbackRule
-from robust_frontier.feedback.sampling import SEED
+from robust_frontier.feedback.sampling import SEED, Draws
 from robust_frontier.feedback.training import PathSearch
 from robust_frontier.feedback.validation import Validation
 from robust_frontier.model.ambiguity import Rivals
@@ -89,34 +90,14 @@ class FeedbackSolver(ByTarget):
 
     def _search(self, scaled: ScaledTarget, start: Solution, rival: Solution | None, end: Solution) -> Solution | None:
         """`end` is the fixed mix that goes furthest toward the target."""
-        problem, terms, listed = self._problem, self._problem.terms, self._members
-        draws = self._market.draws(start.weights)
-        budget = SampleBudget.of(problem, len(draws.assets), None if listed is None else len(listed))
-        rule = FeedbackRule.simple(start.weights, terms.periods, 0.0 if start.rule.kind == "buy_and_hold" else 1.0)
-        few = listed if listed and len(listed) <= _MOST_ON_THE_GRID else None
-        brief = problem.measure == "variance" and terms.periods <= _BRIEF
-        search: GridSearch | PathSearch
-        # Without costs, a long plan is worth a search over speeds only where buy-and-hold beats the fixed mix.
-        lags = self._lags and (self._has_frictions or start.rule.kind == "buy_and_hold")
-        if few and not (lags or terms.benchmark is not None or brief):
-            search = self._on_grid(few, start, scaled, _EXACTLY)
-        else:
-            paths = TrainingPaths(problem, draws, budget.paths, rule)
-            models = few or self._rank(paths, rule, scaled).worst(3)
-            if terms.benchmark is None:
-                search = self._on_grid(models, start, scaled, _ROUGHLY)
-                if few and rival and not _may_beat(search, scaled, rival, _GRID_ERROR):
-                    return None
-                rule = search.rule if few and starts_freely(terms) else replace(search.rule, first=start.weights)
-            search = self._on_paths(paths, rule, scaled, budget, models[:3])
-            search.fit()
-        if rival and not _may_beat(search, scaled, rival, 0.0 if isinstance(search, PathSearch) else _GRID_ERROR):
+        problem, terms, draws = self._problem, self._problem.terms, self._market.draws(start.weights)
+        budget = SampleBudget.of(problem, len(draws.assets), None if self._members is None else len(self._members))
+        search = self._fitted(scaled, start, rival, draws, budget)
+        if rival and not _may_beat(search, scaled, rival):
             return None
-        usable = (
-            terms.benchmark is None and not terms.mandate.by_date and not np.delete(end.weights, draws.assets).any()
-        )
+        blends = terms.benchmark is None and not (terms.mandate.by_date or np.delete(end.weights, draws.assets).any())
         validation = Validation(problem, draws, budget)
-        if (found := validation.calibrated(search, scaled, end if usable else None)) is None:
+        if (found := calibrated(search, scaled, validation, end if blends else None)) is None:
             return None
         rule = replace(found[0], support=self._market.support)
         sizes = {"knots": rule.knots.shape[1], "evaluation_paths": REPLICATES * validation.paths.count}
@@ -127,6 +108,28 @@ class FeedbackSolver(ByTarget):
         return Solution(
             rule, rule.first, found[1], "feedback", detail=detail, report=self.report().model_copy(update=sizes)
         )
+
+    def _fitted(
+        self, scaled: ScaledTarget, start: Solution, rival: Solution | None, draws: Draws, budget: SampleBudget
+    ) -> Search:
+        """On the grid alone where that sees all that matters, or shows that the `rival` cannot be beaten."""
+        problem, terms, holds = self._problem, self._problem.terms, start.rule.kind == "buy_and_hold"
+        few = self._members if self._members and len(self._members) <= _MOST_ON_THE_GRID else None
+        brief = problem.measure == "variance" and terms.periods <= _BRIEF
+        # Without costs, a long plan is worth a search over speeds only where buy-and-hold beats the fixed mix.
+        if few and not (self._has_frictions or (holds and self._lags) or terms.benchmark is not None or brief):
+            return self._on_grid(few, start, scaled, _EXACTLY)
+        rule = FeedbackRule.simple(start.weights, terms.periods, 0.0 if holds else 1.0)
+        paths = TrainingPaths(problem, draws, budget.paths, rule)
+        models = few or self._rank(paths, rule, scaled).worst(3)
+        if terms.benchmark is None:
+            grid = self._on_grid(models, start, scaled, _ROUGHLY)
+            if few and rival and not _may_beat(grid, scaled, rival):
+                return grid
+            rule = grid.rule if few and starts_freely(terms) else replace(grid.rule, first=start.weights)
+        search = self._on_paths(paths, rule, scaled, budget, models[:3])
+        search.fit()
+        return search
 
     def _on_grid(
         self, models: Sequence[ReturnModel], start: Solution, scaled: ScaledTarget, tolerance: float
@@ -173,11 +176,11 @@ class FeedbackSolver(ByTarget):
         return held.worst_case_return > mixed.worst_case_return + 1e-4 * mixed.size
 
 
-def _may_beat(search: GridSearch | PathSearch, scaled: ScaledTarget, rival: Solution, error: float) -> bool:
-    """False where the search's own figures, give or take their `error`, show that measuring would be wasted."""
+def _may_beat(search: Search, scaled: ScaledTarget, rival: Solution) -> bool:
+    """False where the search's own figures, give or take a grid's error, show that measuring would be wasted."""
     figures, improved = rival.figures, int(scaled.target.kind == "risk")
     theirs = scaled.losses(np.array([figures.worst_case_return]), np.array([figures.worst_case_risk]))[:, 0]
-    gains = theirs - search.losses.max(axis=1) + error
+    gains = theirs - search.losses.max(axis=1) + _GRID_ERROR * isinstance(search, GridSearch)
     # The figures of a tail are too rough to go by, and at an end the second figure settles a tie.
     return bool(not scaled.is_variance or (gains.max() if scaled.target.value is None else gains[improved]) > 2e-6)
 

@@ -107,7 +107,7 @@ class PathSearch:
 
     def _settle(self) -> None:
         """Put true values in the place of those that were extrapolated."""
-        here, unknown = self._here, self._here.doubts.any(axis=0)
+        here, unknown = self._here, self._here.doubts.max(axis=0) > 0
         if unknown.any():
             values, models = here.values.copy(), list(compress(self.models, unknown))
             found = self._paths.moments(self.design.arrays(here.x), models) * self._scaled.scales[:, None]

@@ -18,7 +18,7 @@ from robust_frontier.model import lanes
 from robust_frontier.model.lanes import LANES, TILE
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):
     """A `scalar` becomes a vector wherever the two meet."""
 
     scalar: type
@@ -38,7 +38,7 @@ class _Flags(_Vector):
     scalar = types.Boolean
 
 
-class _Rows(types.Type):  # type: ignore[misc]
+class _Rows(types.Type):
     pass
 
 
@@ -57,14 +57,14 @@ def _define(function: Callable[..., Any], result: Any, parameters: Sequence[Any]
     """`build` takes an LLVM builder and the arguments, each array as the structure that Numba makes of it."""
 
     @infer_global(function)
-    class Template(AbstractTemplate):  # type: ignore[misc]
+    class Template(AbstractTemplate):
         def generic(self, given: Sequence[Any], named: Any) -> Any:
             ours = function.__module__ == lanes.__name__ or any(each in (_LANES, _FLAGS, _ROWS) for each in given)
             if ours and len(given) == len(parameters) and all(map(self.context.can_convert, given, parameters)):
                 return signature(result, *parameters)
             return None
 
-    @lower_builtin(function, *parameters)  # type: ignore[untyped-decorator]
+    @lower_builtin(function, *parameters)
     def lower(context: Any, builder: Any, _: Any, values: Sequence[Any]) -> Any:
         arguments = (
             context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else value
@@ -79,8 +79,8 @@ def _shuffle(builder: Any, one: Any, other: Any, places: Iterable[int]) -> Any:
     return builder.shuffle_vector(one, other, ir.VectorType(_INDEX, len(mask))(mask))
 
 
-@lower_cast(types.Number, _Lanes)  # type: ignore[untyped-decorator]
-@lower_cast(types.Boolean, _Flags)  # type: ignore[untyped-decorator]
+@lower_cast(types.Number, _Lanes)
+@lower_cast(types.Boolean, _Flags)
 def _broadcast(context: Any, builder: Any, kind: Any, wanted: Any, value: Any) -> Any:
     value = context.cast(builder, value, kind, types.float64) if wanted == _LANES else value
     first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _INDEX(0))
