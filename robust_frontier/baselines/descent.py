@@ -23,6 +23,8 @@ from robust_frontier.targets import HIGHEST_RETURN, Target
 
 # A step of this length, in units that change the losses by about 1, leaves errors of its square.
 _LAST_STEP = 3e-6
+# After a step this short, the multipliers tell which variables are missing.
+_SHORT_STEP = 0.1
 _MOST_STEPS = 100
 _MOST_ROUNDS = 25
 # Up to these sizes every variable, and every rival, takes part from the start.
@@ -65,12 +67,11 @@ class Descent:
             )
         for _ in range(_MOST_ROUNDS):
             free = free if free.any() else movable
-            variables, reduced_costs = _Program(losses, first, rivals, free).solve(variables)
-            wanted = np.flatnonzero(movable & ~free & (reduced_costs < -1e-7))
+            variables, wanted = _Program(losses, first, rivals, free).solve(variables)
             missed = losses.missed(first.holdings(variables), rivals)
             if not len(wanted) and not len(missed):
                 break
-            free[wanted[np.argsort(reduced_costs[wanted])[: max(_NEWCOMERS, free.sum())]]] = True
+            free[wanted[: max(_NEWCOMERS, free.sum())]] = True
             rivals = np.union1d(rivals, missed)
         return variables
 
@@ -140,21 +141,26 @@ class _Program:
         self._moves = first.spread[:, free] * self._units
         self._linear, self._bounds = np.vstack([first.budget, first.rows]), np.append(first.money, first.bounds + 1e-13)
 
-    def solve(self, variables: Vector) -> tuple[Vector, Vector]:
-        """The best variables near these, and the reduced cost of raising each: where negative, it should be free."""
+    def solve(self, variables: Vector) -> tuple[Vector, Indices]:
+        """The best variables near these, or else rough ones and those that should be free too, the best first."""
         first, target, count = self._first, self._losses.descent.target, len(self._stack)
         curvature = self._moves.T @ self._losses.curvature @ self._moves + _RIDGE * np.eye(len(self._units))
         values, slopes = self._values(variables), self._slopes(variables)
         # What the variance counts for: all of the objective, or under a cap its multiplier, which starts as a guess.
         weight, penalty = 0.3 if target.most_risk is not None else 1.0, 0.0
-        recent, reduced_costs = deque([values], maxlen=3), np.zeros(len(variables))
+        recent, idle = deque([values], maxlen=3), np.flatnonzero((first.lower < first.upper) & ~self._free)
+        wanted = idle[:0]
         for _ in range(_MOST_STEPS):
             if (found := self._step(variables, values, slopes @ self._moves, weight * curvature)) is None:
                 break
             step, of_limits, of_losses = found
-            reduced_costs = of_limits @ self._linear + of_losses @ slopes @ first.spread
-            if np.abs(step).max() < _LAST_STEP:
-                return self._moved(variables, step), reduced_costs
+            if len(idle):
+                reduced_costs = (of_limits @ self._linear + of_losses @ slopes @ first.spread)[idle]
+                wanted = idle[np.argsort(reduced_costs)[: np.count_nonzero(reduced_costs < -1e-7)]]
+            if (length := np.abs(step).max()) < _LAST_STEP:
+                return self._moved(variables, step), wanted
+            if len(wanted) and length < _SHORT_STEP:
+                break
             worth = float(of_losses[count:].sum())
             penalty = max(2.0 * worth, penalty / 2)
             # Worst cases curve away from their tangents, so a step has only to beat one of the last few points.
@@ -162,13 +168,13 @@ class _Program:
             mends = abs(first.budget @ variables - first.money) > 1e-10
             while _merit(values := self._values(trial := self._moved(variables, step)), penalty) > level and not mends:
                 if np.abs(step := step / 3).max() < _LAST_STEP / 100:
-                    return variables, reduced_costs
+                    return variables, wanted
             if target.most_risk is not None:
                 weight = min(max(worth, weight / 10, 1e-3), 10 * weight)
             variables, earlier, slopes = trial, slopes, self._slopes(trial)
             curvature = _updated(curvature, step, of_losses @ (slopes - earlier) @ self._moves / weight)
             recent.append(values)
-        return variables, reduced_costs
+        return variables, wanted
 
     def _step(
         self, variables: Vector, values: Matrix, slopes: Matrix, curvature: Matrix

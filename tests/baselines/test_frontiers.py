@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from robust_frontier import methods
 from robust_frontier.baselines import solver as plan_solver
+from robust_frontier.feedback.market import market_of
+from robust_frontier.intake.prepare import prepare
 from robust_frontier.policy.simple_rules import BuyAndHold, FixedMix
 from robust_frontier.targets import for_return, for_risk
 from tests.baselines.markets import along, baselines_of, random_request
@@ -152,3 +155,10 @@ def test_a_plan_that_can_break_the_mandate_later_says_so(constraints, admissible
         assert top.detail is None if name in admissible else top.detail.startswith("for comparison only")
         assert np.abs(top.weights - 0.25).sum() <= constraints.get("max_turnover", 2) + 1e-9
         assert top.weights.max() <= constraints.get("max_weight", 1) + 1e-9
+
+
+def test_sets_of_assets_share_their_draws_with_a_like_problem():
+    problem = prepare(example("saver", constraints={"max_assets": 2})).problem
+    first = methods.baselines_of(problem)
+    second = methods.baselines_of(problem, like=first)
+    assert list(map(market_of, second.of_sets)) == list(map(market_of, first.of_sets))
