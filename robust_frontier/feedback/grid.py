@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_frontier.arrays import Array, Indices, Matrix, Vector
-from robust_frontier.feedback.grid_loops import Transitions, optimise, propagate
+from robust_frontier.feedback.grid_loops import Transitions, optimise, propagate, tabulate
 from robust_frontier.feedback.market import SampledMarket
 from robust_frontier.feedback.rule import FeedbackRule
 from robust_frontier.model.compiled import buffer, compiled
@@ -31,7 +31,7 @@ _LITTLE = 2.0 ** np.arange(6, 0, -1)
 # Numbers in a rule's table, the fewest knots of a date, and the chance of lying beyond them.
 _TABLE_SIZE, _FEWEST_KNOTS, _BEYOND = 60_000, 10, 1e-4
 # The whole menu is tried at every so many nodes: where wealth goes, and where it hardly ever does.
-_STRIDES = 4, 16
+_STRIDES = 3, 16
 # A policy for a chance jumps between safety and risk, so it needs more knots, and over few periods finer steps too.
 _FEW_PERIODS = 60
 _MOST_KNOTS = {"variance": 24, "chance": 400}
@@ -121,9 +121,8 @@ class WealthGrid:
         spans = np.stack([used.argmax(axis=3), used.shape[3] - used[..., ::-1].argmax(axis=3)], axis=3)
         transposed = chances.swapaxes(2, 3).astype(np.float32, order="C")
         kinds = market.menu.regimes if market.is_stationary else np.arange(terms.periods)
-        stride, rare = (round(each * max(finer, 1)) for each in _STRIDES)
         self._moves = Transitions(
-            flat, below, stride, rare, counts, kinds, chances, transposed, spans, lower, places - lower
+            flat, below, *_STRIDES, counts, kinds, chances, transposed, spans, lower, places - lower
         )
         self._occupancy = np.zeros((terms.periods, len(models), flat + counts.max() + 1))
         self._occupancy[0, :, int(first) : int(first) + 2] = 1 - first % 1, first % 1
@@ -172,26 +171,16 @@ class WealthGrid:
 
     def rule(self, policies: Sequence[GridPolicy], shares: Vector) -> FeedbackRule:
         """The average of the `policies`, each by its share and by how often it comes to a node, between a few knots."""
-        terms, portfolios = self._terms, self._portfolios[self._market.menu.regimes]
-        visits = np.array(
-            [share * (each.visits.astype(float) + 1e-30) for each, share in zip(policies, shares, strict=True)]
-        )
-        held, every = np.flatnonzero(self._portfolios.any(axis=(0, 1))), visits.sum(axis=0)
+        terms, held = self._terms, np.flatnonzero(self._portfolios.any(axis=(0, 1)))
+        visits = [share * (each.visits.astype(float) + 1e-30) for each, share in zip(policies, shares, strict=True)]
+        every, portfolios = np.sum(visits, axis=0), buffer(self._portfolios[:, :, held])
         if self._knots is None:
             self._knots = self._choose_knots(every, len(held))
-        knots, nodes = self._knots, np.arange(every.shape[1])
-        count, menu = knots.shape[1], portfolios.shape[1]
-        places = np.array([np.interp(nodes, each, np.arange(count), left=-1, right=-1) for each in knots])
-        places[0] = 0.0
-        # The first date has one node. On later dates the nodes between two knots count alike.
-        weights = np.where(np.arange(len(knots))[:, None] == 0, visits, visits / every) * (places >= 0)
-        lower = np.clip(places.astype(np.intp), 0, count - 2)
-        cells = (np.arange(len(knots))[:, None] * count + lower) * menu + np.array([each.choices for each in policies])
-        mixes = sum(
-            np.bincount((cells + side * menu).ravel(), (weights * part).ravel(), len(knots) * count * menu)
-            for side, part in enumerate((1 - (places - lower), places - lower))
-        )
-        targets = np.reshape(mixes, (len(knots), count, menu)) @ portfolios[:, :, held]
+        knots, count = self._knots, self._knots.shape[1]
+        targets = np.zeros((*knots.shape, len(held)))
+        for each, own in zip(policies, visits, strict=True):
+            own[1:] /= every[1:]
+            compiled(tabulate)(portfolios, self._market.menu.regimes, each.choices, own, knots, targets)
         first = np.zeros(terms.n_assets)
         first[held] = targets[0, 0] if every[0].max() > 1e-9 else targets[1, count // 2]
         standing = (self._lowest + np.log(terms.price_levels[:-1]))[1:, None] + self.step * knots[1:]

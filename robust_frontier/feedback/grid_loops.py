@@ -96,7 +96,7 @@ def optimise(moves: Transitions, final: Matrix, occupancy: Array, active: Indice
         tried, node = 1, 0
         while node < count - 1:
             far = min(node + moves.rare_stride, count - 1)
-            node = far if total(visits[node : far + 1]) < _RARE else min(node + moves.stride, far)
+            node = far if total(visits[node : far + 1]) < _RARE else min(node + (moves.stride if date else 1), far)
             nodes[tried], tried = node, tried + 1
         first, last = 0, tried
         while first < last:
@@ -166,6 +166,22 @@ def propagate(moves: Transitions, choices: Indices, occupancy: Array, final: Mat
                 for outcome in range(flat + moves.counts[date] + width - 1):
                     later[lower[outcome]] += (1.0 - shares[outcome]) * outcomes[outcome]
                     later[lower[outcome] + 1] += shares[outcome] * outcomes[outcome]
+
+
+def tabulate(menus: Array, regimes: Indices, choices: Indices, weights: Matrix, knots: Indices, targets: Array) -> None:
+    """Add a policy's portfolios, by the `weights` of its nodes, to the `targets` (periods, knots, assets).
+
+    The first date has one knot. On later dates a node is shared between the knots on its two sides.
+    """
+    for node in range(choices.shape[1]):
+        accumulate(menus[regimes[0], choices[0, node]], weights[0, node], targets[0, 0])
+    for date in range(1, len(choices)):
+        for knot in range(knots.shape[1] - 1):
+            low, high = knots[date, knot], knots[date, knot + 1]
+            for node in range(low, high + (knot == knots.shape[1] - 2)):
+                portfolio, share = menus[regimes[date], choices[date, node]], (node - low) / (high - low)
+                accumulate(portfolio, weights[date, node] * (1.0 - share), targets[date, knot])
+                accumulate(portfolio, weights[date, node] * share, targets[date, knot + 1])
 
 
 @inlined

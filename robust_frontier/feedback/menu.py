@@ -99,13 +99,13 @@ class Menu:
         for model in few:
             yield _frontier(problem, Rivals((model,))), _OF_OWN
         for pair in combinations(few if len(few) <= _MOST_PAIRED else (), 2):
-            yield _frontier(problem, Rivals((_average(pair),)), _PLACES[::2]), _OF_PAIR
+            yield _frontier(problem, Rivals((_average(pair),))), _OF_PAIR
         if len(rivals) > _MOST_PAIRED:
             yield _frontier(problem, Rivals((_average(rivals),))), _OF_OWN
         centre = _average(rivals or (problem.nominal,))
         if robust[0] @ centre.covariances[0] @ robust[0] > 0.01 * (robust[-1] @ centre.covariances[0] @ robust[-1]):
             # With nothing riskless, less wealth has less variance, and the lower branch of the frontier is of use.
-            yield _frontier(problem, Rivals((replace(centre, means=-centre.means / 2),)), _PLACES[:11:2]), _OF_LOWER
+            yield _frontier(problem, Rivals((replace(centre, means=-centre.means / 2),)), _PLACES[:10]), _OF_LOWER
         elif not self.stationary or self._problem.terms.mandate.by_date:
             yield robust[:1], _OF_LOWER
         if terms.n_assets <= _MOST_SINGLE_ASSETS:
