@@ -25,6 +25,8 @@ _MOMENTUM = 0.7
 _CAUTION, _PATIENCE = 5.0, 5
 # A mean that passes its target is drawn back by at most this many times the price of return, in variance.
 _PULL = 3.0
+# A quantile sticks to the node at which its policy gathers wealth, so the nodes above and below it are tried too.
+_PROBES = 0, 1, -1
 _NO_SHARE = 1e-9
 
 
@@ -62,6 +64,8 @@ class GridSearch:
         weights, aims, models = self._scaled.weights, self._scaled.targets, len(self.models)
         limited = np.isfinite(aims)
         targets, settled, unused, damping = np.where(limited, aims, 0.0), 0, 0, _DAMPING
+        # So many rounds in a row must find the gap closed. Each of them moves the centre by its number of nodes.
+        probes = _PROBES if self._risk.kind == "cvar" else (0,) * min(models, 2)
         if not len(self._tried):
             price = price or _FIRST_PRICE[self._risk.kind]
             prices = np.where(limited, [weights[1] / price, weights[0] * price], weights)
@@ -74,10 +78,11 @@ class GridSearch:
             best = tried[bounds.argmax()]
             prices, unused = best.sum(axis=1), 0 if newest > _NO_SHARE else unused + 1
             gap = weights @ (np.maximum(worst, aims) - targets) - bounds.max()
-            gap += _CAUTION * self._unsettled * prices[0] * (unused < _PATIENCE)
+            if unused < (1 if probes[settled] else _PATIENCE):
+                gap += _CAUTION * self._unsettled * prices[0]
             size = prices[0] * (0.5 if self._risk.kind == "cvar" else max(worst[0], 0.02)) + prices[1] / 20
             settled = settled + 1 if gap <= self._tolerance * size else 0
-            self.converged = settled > (models > 1) or bool(worst[0] <= enough and worst[1] <= targets[1] + 1e-9)
+            self.converged = settled == len(probes) or bool(worst[0] <= enough and worst[1] <= targets[1] + 1e-9)
             if self.converged or round_ == _MOST_ROUNDS:
                 return
             # Where the mix takes none of the newest policy, or nothing else, damping only held the multipliers back.
@@ -86,7 +91,8 @@ class GridSearch:
             wanted = duals.sum(axis=1)
             split = damping * best / prices[:, None] + (1 - damping) * duals / wanted[:, None]
             wanted = prices * (wanted / prices) ** (1 - damping * (models > 1))
-            self._generate(split * np.minimum(np.maximum(wanted, last / _MOST_CHANGE), last * _MOST_CHANGE)[:, None])
+            wanted = np.minimum(np.maximum(wanted, last / _MOST_CHANGE), last * _MOST_CHANGE)
+            self._generate(split * wanted[:, None], probes[settled])
 
     def adjust(self, measured: Matrix, aim: ScaledTarget, allowed: float) -> None:
         """Take the `measured` losses (2, models) as the true ones of the mix, and meet the target of `aim` by them."""
@@ -94,19 +100,22 @@ class GridSearch:
         self._scaled = aim
         self.fit()
 
-    def _generate(self, multipliers: Matrix) -> None:
+    def _generate(self, multipliers: Matrix, probe: int = 0) -> None:
         prices = multipliers.sum(axis=1)
-        losses = self._losses(self._next_centre(prices[1] / prices[0])[:, None])
+        losses = self._losses(self._next_centre(prices[1] / prices[0], probe)[:, None])
         multipliers = multipliers * (multipliers > 1e-4 * prices[:, None])
         self._tried = np.concatenate([self._tried, multipliers[None]])
         self._add(self._grid.best(np.einsum("km,kme->me", multipliers, losses)))
         above = np.vecdot(losses[0], self._policies[-1].final) - self._columns[-1, 0]
         self._unsettled = float(multipliers[0] @ above / prices[0])
 
-    def _next_centre(self, price: float) -> Vector:
+    def _next_centre(self, price: float, probe: int) -> Vector:
         """A policy gathers wealth around the centre that it is given, so the mix's own centre would only creep."""
         scaled, before = self._scaled, self._centre
         self._centre = centre = self._shares @ self._centres
+        if probe:
+            returns = self._grid.returns
+            return np.asarray(centre + probe * np.interp(centre, returns, np.gradient(returns)))
         ahead = np.asarray(centre + _MOMENTUM * (centre - before))
         if not scaled.is_variance or scaled.target.value is None:
             return ahead
