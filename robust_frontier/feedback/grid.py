@@ -34,7 +34,8 @@ _TABLE_SIZE, _FEWEST_KNOTS, _BEYOND = 60_000, 10, 1e-4
 _STRIDES = 3, 16
 # A policy for a chance jumps between safety and risk, so it needs more knots, and over few periods finer steps too.
 _FEW_PERIODS = 60
-_MOST_KNOTS = {"variance": 24, "chance": 400}
+# Over many periods, one for variance takes risk again far above its centre, which few knots would smear.
+_MOST_KNOTS, _COARSE_KNOTS = {"variance": 96, "chance": 400}, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,8 @@ class WealthGrid:
         margin = _MARGIN // 2 if coarse else _MARGIN
         firsts = np.floor((low - origins[:-1]) / step).astype(np.intp) - margin
         counts = np.ceil((high - origins[:-1]) / step).astype(np.intp) + margin - firsts
-        counts = np.maximum(counts, _MOST_KNOTS.get(problem.measure, 48))
+        self._most_knots = _COARSE_KNOTS if coarse else _MOST_KNOTS.get(problem.measure, 48)
+        counts = np.maximum(counts, self._most_knots)
         self._lowest = origins[:-1] + step * firsts
         chances, below = self._kernels(finer, np.count_nonzero(flows[1:-1]) / terms.periods / 6)
         owed = -np.minimum(flows, 0.0).sum()
@@ -127,7 +129,6 @@ class WealthGrid:
         self._occupancy = np.zeros((terms.periods, len(models), flat + counts.max() + 1))
         self._occupancy[0, :, int(first) : int(first) + 2] = 1 - first % 1, first % 1
         self._knots: Indices | None = None
-        self._most_knots = _MOST_KNOTS.get(problem.measure, 48)
 
     def _reach(self, weights: Vector, flows: Vector) -> tuple[Vector, Vector]:
         """The logarithms of the least and the greatest invested wealth (periods,)."""

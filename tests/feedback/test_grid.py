@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from robust_frontier import solve
 from robust_frontier.feedback import grid as wealth_grid
 from robust_frontier.feedback.grid import WealthGrid, wealth_moments
 from robust_frontier.feedback.market import SampledMarket
@@ -54,3 +55,9 @@ def test_the_best_policy_is_that_of_the_linear_program(monkeypatch):
         here = onward @ outcomes
     best = cp.Problem(cp.Minimize(losses @ outcomes), constraints).solve(cp.HIGHS)
     assert grid.best(losses[None]).final[0] @ losses == pytest.approx(best, abs=1e-7)
+
+
+def test_a_long_plans_table_keeps_what_the_grid_gains():
+    (point,) = solve(example("pension", periods=40, frontier={"target_returns": [5.9]})).result.points
+    assert point.worst_case_risk <= 1.04 * point.risk_floor
+    assert point.worst_case_risk <= 0.6 * point.fixed_mix.worst_case_risk
