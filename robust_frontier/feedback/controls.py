@@ -6,6 +6,7 @@ can be taken off for every period. For a fixed mix's mean and variance that leav
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,15 +38,17 @@ class Controls:
         compiled(regress)(tape.excess, tape.expected, tape.variances, figures, risk.kind == "variance", slopes)
         return cls(slopes, float(centre[0]), risk.kind == "variance")
 
-    def about(self, mean: float) -> Array:
-        """The slopes, where the mean return has come to be `mean`: a variance's centre moves with it."""
-        return np.array([self.slopes[0] - 2 * self.of_variance * (mean - self.centre) * self.slopes[1], self.slopes[1]])
+    def noise(self, surprises: Array) -> Array:
+        """What the slopes find (2, ...) in the sums `surprises` (..., periods, 3) of e, m e and e² - v."""
+        return np.asarray(self._by_surprise @ surprises.reshape(*surprises.shape[:-2], -1).T)
 
+    def of_loss(self, both: Array, mean: float) -> Array:
+        """The loss's slopes or noise, from `both` figures'. A variance's centre moves with the `mean` return."""
+        return np.asarray(both[0] - 2 * self.of_variance * (mean - self.centre) * both[1])
 
-def noise(slopes: Array, surprises: Array) -> Array:
-    """What `slopes` (..., periods, 2) find in the sums `surprises` (..., periods, 3) of e, m e and e² - v."""
-    curved = 2 * surprises[..., 1] + surprises[..., 2]
-    return np.asarray(np.vecdot(slopes[..., 0], surprises[..., 0]) + np.vecdot(slopes[..., 1], curved))
+    @cached_property
+    def _by_surprise(self) -> Matrix:
+        return (self.slopes @ np.array([[1.0, 0.0, 0.0], [0.0, 2.0, 1.0]])).reshape(2, -1)
 
 
 def regress(excess: Matrix, expected: Matrix, variances: Matrix, figures: Matrix, curved: bool, slopes: Array) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_frontier.arrays import Array, Indices, Mask, Matrix, Vector
-from robust_frontier.feedback.controls import Controls, noise
+from robust_frontier.feedback.controls import Controls
 from robust_frontier.feedback.forward import RuleArrays
 from robust_frontier.feedback.paths import Paths
 from robust_frontier.model.returns import ReturnModel
@@ -88,9 +88,10 @@ def measure(
             returns[replicate], surprises[replicate] = own, paths.tape.surprises / paths.count
             if replicate == 0:
                 controls = Controls.fit(paths.tape, risk, own)
-        means, every = returns.mean(axis=1) - noise(controls.slopes[1], surprises), returns.ravel()
+        noise = controls.noise(surprises)
+        means, every = returns.mean(axis=1) - noise[1], returns.ravel()
         losses = risk.loss(every, means.mean()) if controls.of_variance else risk.sample_losses(every)
-        losses = losses.reshape(returns.shape).mean(axis=1) - noise(controls.about(means.mean())[0], surprises)
+        losses = losses.reshape(returns.shape).mean(axis=1) - controls.of_loss(noise, means.mean())
         mean_error, loss_error = _error(means), _error(losses)
         found, floor = risk.risk(np.clip(losses.mean(), *risk.bounds)), _ROUND_OFF * (1.0 + abs(means.mean()))
         risk_error = risk.risk(losses.mean() + loss_error) - risk.risk(losses.mean())

@@ -7,10 +7,10 @@ import numpy as np
 
 from robust_frontier.arrays import Array, Indices, Mask, Matrix, Vector
 from robust_frontier.feedback.backward import Gradients, differentiate
-from robust_frontier.feedback.controls import Controls, noise
+from robust_frontier.feedback.controls import Controls
 from robust_frontier.feedback.forward import RuleArrays, Tape, follow
 from robust_frontier.feedback.rule import FeedbackRule, RuleTables
-from robust_frontier.feedback.sampling import NEAR, SEED, Draws, Pool, reach_of
+from robust_frontier.feedback.sampling import MOST_ROWS, NEAR, SEED, Draws, Pool, reach_of
 from robust_frontier.feedback.trading import Scratch, TermArrays
 from robust_frontier.model.compiled import buffer, compiled
 from robust_frontier.model.lanes import LANES, blocks, tiled
@@ -21,7 +21,6 @@ from robust_frontier.model.returns import ReturnModel
 TRAINING_STREAM = 0
 # A loss that jumps is smoothed over this share of the returns' standard deviation.
 _SMOOTHING = 0.03
-_MOST_ROWS = 1024
 # So many paths show where the wealth goes.
 _ENOUGH_TO_PLACE = 512
 
@@ -56,7 +55,7 @@ class Paths:
     def fresh_returns(self, rule: RuleArrays, model: ReturnModel, replicates: int, attempt: int) -> Iterator[Vector]:
         """X (count,) of each independent replicate. Each `attempt` joins their pools' rows into new paths."""
         streams = range(TRAINING_STREAM + 1, TRAINING_STREAM + 1 + replicates)
-        pools = self.draws.pools(model, min(self.count, _MOST_ROWS), streams, self._near)
+        pools = self.draws.pools(model, min(self.count, MOST_ROWS), streams, self._near)
         for stream, pool in zip(streams, pools, strict=True):
             yield self._follow(rule, pool, _starts(self.terms.periods, stream, attempt), self._slots, True, self.tape)
 
@@ -114,28 +113,32 @@ class TrainingPaths(Paths):
         by_final, loop = np.full((2, self.count), share), compiled(differentiate)
         for index, (model, figures) in enumerate(zip(models, wanted.T.copy(), strict=True)):
             tape = self._whole if figures.any() else self.tape
-            moments[:, index], returns, centre, controls = self._moments(rule, model, tape)
+            moments[:, index], returns, centre = self._moments(rule, model, tape)
             if tape is self._whole:
                 by_final[0] = share * self._problem.risk.slope(returns, centre, self._width)
+                controls = self._controls[self._key(model)]
+                slopes = (
+                    np.array([controls.of_loss(controls.slopes, moments[1, index]), controls.slopes[1]]) / self.count
+                )
                 own = Gradients(found.first[index], found.entries[index], found.means[index])
-                loop(self._arrays, rule, direct, *self._sample(model), tape, figures, controls, by_final, own, *work)
+                loop(self._arrays, rule, direct, *self._sample(model), tape, figures, slopes, by_final, own, *work)
         first, entries, means = (each.swapaxes(0, 1) for each in found)
         return moments, Gradients(first, entries[..., : count + 2], means)
 
     def _is_direct(self, rule: RuleArrays) -> bool:
         return not self.lags and super()._is_direct(rule)
 
-    def _moments(self, rule: RuleArrays, model: ReturnModel, tape: Tape) -> tuple[Vector, Vector, Vector, Array]:
-        """(2,), with the returns, the measure's centre, and the slopes of the control variates for one path."""
+    def _moments(self, rule: RuleArrays, model: ReturnModel, tape: Tape) -> tuple[tuple[float, float], Vector, Vector]:
+        """The mean loss and the mean return, with the returns and the measure's centre."""
         risk, key, returns = self._problem.risk, self._key(model), self._returns(rule, model, tape)
         if key not in self._controls:
             self._controls[key] = Controls.fit(tape, risk, returns, self._width)
         controls = self._controls[key]
-        mean = float(returns @ self._chances - noise(controls.slopes[1], tape.surprises) / self.count)
+        noise = controls.noise(tape.surprises) / self.count
+        mean = float(returns @ self._chances - noise[1])
         centre = np.array([mean]) if controls.of_variance else risk.centre(returns, self._chances)
-        slopes = controls.about(mean) / self.count
-        loss = risk.loss(returns, centre, self._width) @ self._chances - noise(slopes[0], tape.surprises)
-        return np.array([loss, mean]), returns, centre, slopes
+        loss = risk.loss(returns, centre, self._width) @ self._chances - controls.of_loss(noise, mean)
+        return (float(loss), mean), returns, centre
 
     def _returns(self, rule: RuleArrays, model: ReturnModel, tape: Tape) -> Vector:
         pool, slots = self._sample(model)
@@ -146,7 +149,7 @@ class TrainingPaths(Paths):
 
     def _sample(self, model: ReturnModel) -> tuple[Pool, Indices]:
         """The pool and the slots. Members of a family, and rivals near the market, share the market's paths."""
-        key, nominal, size = self._key(model), self._problem.nominal, min(self.count, _MOST_ROWS)
+        key, nominal, size = self._key(model), self._problem.nominal, min(self.count, MOST_ROWS)
         if key not in self._samples:
             pool = self._pools[key] = self._pools.get(key) or self.draws.pool(model, size, TRAINING_STREAM, self._near)
             if model is not nominal and self.draws.shares_pool(model, self._near):

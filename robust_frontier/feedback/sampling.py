@@ -26,6 +26,8 @@ SEED = 20_090_301
 # Means this near the market's use its pool, moved. That changes the skewness by about as small a share.
 NEAR = 0.01
 
+# Paths beyond this many take a pool's rows more than once.
+MOST_ROWS = 1024
 _KEPT_BYTES = 200_000_000
 _MOST_NUMBERS = 6_000_000
 _FEW_ASSETS, _FEW_PERIODS = 40, 60
@@ -66,6 +68,7 @@ class Draws:
         loading = Lognormal(1.0 + nominal.means[0], nominal.covariances[0]).select(assets).loading
         self._rotation = np.linalg.qr(np.vstack([weights @ loading, np.linalg.svd(loading)[2]]).T)[0]
         self._kept: OrderedDict[Hashable, tuple[Array, ...]] = OrderedDict()
+        self._bytes = 0
 
     def pool(self, model: ReturnModel, size: int, stream: int, near: float = NEAR) -> Pool:
         return next(self.pools(model, size, [stream], near))
@@ -99,7 +102,9 @@ class Draws:
         size = max(size, 2 ** int(np.ceil(np.log2(4 * count))))
         while size > 64 and len(laws()) * size * count > _MOST_NUMBERS:
             size //= 2
-        (normals,) = self._remembered((size, stream), lambda: (_normals(count, size, stream) @ self._rotation.T,))
+        (normals,) = self._remembered(
+            (size, stream), lambda: (_normals(count, max(size, MOST_ROWS), stream)[:size] @ self._rotation.T,)
+        )
         for law in laws():
             rows = law.nodes(normals)
             if law.discrete:
@@ -110,20 +115,24 @@ class Draws:
             else:
                 pools.append(rows + (growth - rows.mean(axis=0)))
         rows = np.array(pools)
-        means, exact = rows.mean(axis=1), count <= _FEW_ASSETS and self._nominal.periods <= _FEW_PERIODS
+        means, exact = (
+            np.ones(rows.shape[1]) @ rows / rows.shape[1],
+            count <= _FEW_ASSETS and self._nominal.periods <= _FEW_PERIODS,
+        )
         centred = rows[:, :, : count * exact] - means[:, None, : count * exact]
         return tiled(rows), means, tiled(centred.transpose(0, 2, 1) @ centred / rows.shape[1])
 
     def _remembered(self, key: Hashable, make: Callable[[], tuple[Array, ...]]) -> tuple[Array, ...]:
         if key not in self._kept:
             self._kept[key] = make()
-            while len(self._kept) > 1 and sum(each[0].nbytes for each in self._kept.values()) > _KEPT_BYTES:
-                self._kept.popitem(last=False)
+            self._bytes += self._kept[key][0].nbytes
+            while len(self._kept) > 1 and self._bytes > _KEPT_BYTES:
+                self._bytes -= self._kept.popitem(last=False)[1][0].nbytes
         self._kept.move_to_end(key)
         return self._kept[key]
 
 
-@lru_cache(maxsize=20)
+@lru_cache(maxsize=32)
 def _normals(factors: int, size: int, stream: int) -> Matrix:
     half = ndtri(qmc.Sobol(factors, rng=np.random.default_rng([SEED, stream])).random(size // 2) + 2.0**-31)
     return np.stack([half, -half], axis=1).reshape(size, factors)

@@ -17,6 +17,9 @@ from robust_frontier.feedback.objective import STEEPEST
 _TOLERANCE = 1.5e-4
 _PATIENCE = 5
 _MEMORY = 4
+# Curvature beyond this multiple of the first comes from a kink, such as that of the costs at no trade. It is not
+# learnt, and a search that needs as much damping ends.
+_KINK = 1e3
 _INFINITE = 1e30
 _EQUALITY = 5
 
@@ -77,6 +80,8 @@ class Sqp:
             step = self._step(here, targets, self._damping)
             if step is None:
                 self._damping = max(10 * self._damping, 1.0)
+                if self._damping > _KINK:
+                    break
                 continue
             self._update_penalties(targets)
             predicted = self.predicted = merit(here) - self._merit(here.values + here.gradients @ step, targets)
@@ -89,7 +94,7 @@ class Sqp:
             gain, accepted = merit(here) - merit(trial), merit(trial) < max(map(merit, recent))
             bests.append(min(bests[-1], trial, key=merit))
             stalled = len(bests) > _PATIENCE and merit(bests[-_PATIENCE - 1]) - merit(bests[-1]) < _PATIENCE * tolerance
-            self.converged = stalled and predicted <= 2 * _PATIENCE * tolerance
+            self.converged = (stalled and predicted <= 2 * _PATIENCE * tolerance) or self._damping > _KINK
             if self.converged or (predicted <= enough and self._damping <= 1):
                 break
             if gain < 0.1 * predicted:
@@ -154,7 +159,15 @@ class Sqp:
         linear = np.append(np.zeros(n), self._weights)
         for start in [self._active, None] if len(self._active) == len(upper) else [None]:
             step, _, status, info = daqp.solve(
-                hessian, linear, rows, upper, lower, sense.copy(), dual_start=start, primal_tol=1e-9
+                hessian,
+                linear,
+                rows,
+                upper,
+                lower,
+                sense.copy(),
+                dual_start=start,
+                primal_tol=1e-9,
+                iter_limit=10 * len(upper),
             )
             if status > 0 and np.isfinite(step).all():
                 self._active = np.array(info["lam"])
@@ -171,4 +184,6 @@ class Sqp:
             return
         if found < 0.2 * expected:
             change = pushed + (change - pushed) * (0.8 * expected / (expected - found))
+        if change @ change > _KINK * (step @ change) * self._first_curvature.trace():
+            return
         self._curvature += np.outer(change, change / (step @ change)) - np.outer(pushed, pushed / expected)

@@ -39,8 +39,8 @@ def matched(drawn: Matrix, mean: Vector, covariance: Matrix) -> Matrix:
     """The sample `drawn` (points, n), moved as little as gives it exactly this mean and covariance."""
     deviations = np.sqrt(np.diag(covariance))
     units = np.where(deviations > 0, deviations, 1.0)
-    centred = (drawn - drawn.mean(axis=0)) / units
-    whiten = _power(centred.T @ centred / len(drawn), -0.5)
+    centred = drawn - np.full(len(drawn), 1 / len(drawn)) @ drawn
+    whiten = _power(centred.T @ centred / (len(drawn) * np.outer(units, units)), -0.5) / units[:, None]
     return np.asarray(mean + centred @ (whiten @ _power(covariance / np.outer(units, units), 0.5) * deviations))
 
 
