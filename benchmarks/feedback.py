@@ -1,6 +1,7 @@
 """Dynamic frontiers and backtests, beside release 1.0.0 in the same run: `python -m benchmarks feedback`.
 
-Both run in fresh processes on one thread, after a warm-up that loads them. Release 1.0.0 comes from git's history.
+Both run in fresh processes on one thread, after a warm-up that loads them and reads any prices. Release 1.0.0 comes
+from git's history.
 """
 
 import json
@@ -34,9 +35,16 @@ def measured(code: Path, job: dict[str, Any]) -> dict[str, Any]:
     )
 
 
+def _both(release: Path, job: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The release's run, and the median of ours from just before and after it: a machine's speed drifts."""
+    runs = [measured(code, job) for code in (ROOT, ROOT, release, ROOT, ROOT)]
+    old = runs.pop(2)
+    return old, runs[0] | {"seconds": float(np.median([each["seconds"] for each in runs]))}
+
+
 def _beside(name: str, request: dict[str, Any], release: Path) -> list[object]:
     """Risks are compared at the returns that the release reached, in a further run that is not timed."""
-    old, new = (measured(code, {"frontier": request}) for code in (release, ROOT))
+    old, new = _both(release, {"frontier": request})
     theirs, top = np.array(old["points"]), new["points"][-1][0]
     targets = {"frontier": {"target_returns": np.minimum(theirs[:, 0], top).tolist()}}
     ours = np.array(measured(ROOT, {"frontier": request | targets})["points"])
@@ -63,7 +71,7 @@ def _backtests(release: Path) -> Iterator[list[object]]:
     ] * _STOCKS.exists()
     for name, prices, strategy, start in cases:
         request = {"frequency": "monthly", "window": 36, "start": start, "costs": _COSTS, "strategies": [strategy]}
-        old, new = (measured(code, {"backtest": request, "prices": str(prices)}) for code in (release, ROOT))
+        old, new = _both(release, {"backtest": request, "prices": str(prices)})
         gains = np.array(new["points"])[:, 0] - np.array(old["points"])[:, 0]
         yield [
             name,

@@ -29,15 +29,15 @@ def main() -> None:
             }
         )
     job: dict[str, Any] = json.load(sys.stdin)
+    dataset = read_files([job["prices"]]) if "prices" in job else None
     started = time.perf_counter()
-    if "frontier" in job:
+    if dataset is None:
         found = solve(job["frontier"]).result.points
         points = [
             [each.worst_case_return, each.worst_case_risk, each.accuracy.return_error, each.accuracy.risk_error]
             for each in found
         ]
     else:
-        dataset = read_files([job["prices"]])
         result = Backtest(job["backtest"] | {"dataset": dataset.id}, {dataset.id: dataset}.get).run()
         points = [[each.worst_case_return, each.worst_case_risk] for each in result.strategies[0].plans]
     seconds, status = time.perf_counter() - started, Path("/proc/self/status")

@@ -22,8 +22,8 @@ _ALWAYS_LISTED, _LISTED_PERIODS = 81, 3_000
 _LEANS = (0.3, 2.0)
 # This many of the worst members by each figure move along their slopes.
 _FOLLOWED = 3
-# In a wide family a fitted rule leaves many assets all but tied for the last of the budget. So many members break those
-# ties at random, by moving each exposure by about this share.
+# A fitted rule leaves many assets all but tied for the last of the budget. This many members break those ties at
+# random, by moving each exposure by about this share.
 _TIES, _NOISE = 8, 0.15
 # Past this width a family is wide. A thorough search then takes
 # more random starts, between these numbers, and up to so many assets it tries every pair of changes.
@@ -127,10 +127,9 @@ class Adversary:
             self.losses(
                 [family.member(family.worst_signs(exposure + lean * each)) for lean in _LEANS for each in leanings]
             )
-        if width_of(family) > WIDE:
-            exposure = -self.slopes(self._worst(1, 1)[0], 1)
-            noise = np.random.default_rng([SEED, len(self._seen)]).normal(0, _NOISE, (_TIES, centre.size))
-            self.losses([family.member(family.worst_signs(exposure * (1 + each))) for each in noise])
+        exposure = -self.slopes(self._worst(1, 1)[0], 1)
+        noise = np.random.default_rng([SEED, len(self._seen)]).normal(1.0, _NOISE, (_TIES, centre.size))
+        self.losses([family.member(family.worst_signs(exposure * each)) for each in noise])
         width = width_of(family) * thorough
         if thorough:
             self.losses(_scattered(family, int(np.clip(_SCATTERED[0] * (width / WIDE) ** 2, *_SCATTERED))))

@@ -10,7 +10,7 @@ from robust_frontier.feedback.backward import Gradients, differentiate
 from robust_frontier.feedback.controls import Controls
 from robust_frontier.feedback.forward import RuleArrays, Tape, follow
 from robust_frontier.feedback.rule import FeedbackRule, RuleTables
-from robust_frontier.feedback.sampling import MOST_ROWS, NEAR, SEED, Draws, Pool, reach_of
+from robust_frontier.feedback.sampling import NEAR, SEED, Draws, Pool, reach_of
 from robust_frontier.feedback.trading import Scratch, TermArrays
 from robust_frontier.model.compiled import buffer, compiled
 from robust_frontier.model.lanes import LANES, blocks, tiled
@@ -55,7 +55,7 @@ class Paths:
     def fresh_returns(self, rule: RuleArrays, model: ReturnModel, replicates: int, attempt: int) -> Iterator[Vector]:
         """X (count,) of each independent replicate. Each `attempt` joins their pools' rows into new paths."""
         streams = range(TRAINING_STREAM + 1, TRAINING_STREAM + 1 + replicates)
-        pools = self.draws.pools(model, min(self.count, MOST_ROWS), streams, self._near)
+        pools = self.draws.pools(model, min(self.count, self.draws.most_rows), streams, self._near)
         for stream, pool in zip(streams, pools, strict=True):
             yield self._follow(rule, pool, _starts(self.terms.periods, stream, attempt), self._slots, True, self.tape)
 
@@ -149,7 +149,7 @@ class TrainingPaths(Paths):
 
     def _sample(self, model: ReturnModel) -> tuple[Pool, Indices]:
         """The pool and the slots. Members of a family, and rivals near the market, share the market's paths."""
-        key, nominal, size = self._key(model), self._problem.nominal, min(self.count, MOST_ROWS)
+        key, nominal, size = self._key(model), self._problem.nominal, min(self.count, self.draws.most_rows)
         if key not in self._samples:
             pool = self._pools[key] = self._pools.get(key) or self.draws.pool(model, size, TRAINING_STREAM, self._near)
             if model is not nominal and self.draws.shares_pool(model, self._near):

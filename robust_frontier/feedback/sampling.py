@@ -26,8 +26,6 @@ SEED = 20_090_301
 # Means this near the market's use its pool, moved. That changes the skewness by about as small a share.
 NEAR = 0.01
 
-# Paths beyond this many take a pool's rows more than once.
-MOST_ROWS = 1024
 _KEPT_BYTES = 200_000_000
 _MOST_NUMBERS = 6_000_000
 _FEW_ASSETS, _FEW_PERIODS = 40, 60
@@ -69,6 +67,8 @@ class Draws:
         self._rotation = np.linalg.qr(np.vstack([weights @ loading, np.linalg.svd(loading)[2]]).T)[0]
         self._kept: OrderedDict[Hashable, tuple[Array, ...]] = OrderedDict()
         self._bytes = 0
+        # Paths beyond this many take a pool's rows more than once.
+        self.most_rows = 2048 if len(assets) <= 8 else 1024
 
     def pool(self, model: ReturnModel, size: int, stream: int, near: float = NEAR) -> Pool:
         return next(self.pools(model, size, [stream], near))
@@ -103,7 +103,7 @@ class Draws:
         while size > 64 and len(laws()) * size * count > _MOST_NUMBERS:
             size //= 2
         (normals,) = self._remembered(
-            (size, stream), lambda: (_normals(count, max(size, MOST_ROWS), stream)[:size] @ self._rotation.T,)
+            (size, stream), lambda: (_normals(count, max(size, self.most_rows), stream)[:size] @ self._rotation.T,)
         )
         for law in laws():
             rows = law.nodes(normals)

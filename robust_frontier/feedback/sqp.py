@@ -14,7 +14,7 @@ import numpy as np
 from robust_frontier.arrays import Array, Mask, Matrix, Vector
 from robust_frontier.feedback.objective import STEEPEST
 
-_TOLERANCE = 1.5e-4
+_TOLERANCE = 3e-4
 _PATIENCE = 5
 _MEMORY = 4
 # Curvature beyond this multiple of the first comes from a kink, such as that of the costs at no trade. It is not

@@ -164,9 +164,9 @@ class PathSearch:
     def _evaluate(self, x: Vector, models: Sequence[ReturnModel], wanted: Mask) -> tuple[Matrix, Array, Array]:
         """The losses (2, models), and those of their gradients that are `wanted`: by `x`, and by the means."""
         moments, found = self._paths.gradients(self.design.arrays(x), models, wanted)
-        scales = self._scaled.scales[:, None, None]
-        scaled = Gradients(found.first * scales, found.entries * scales[..., None, None], found.means)
-        return moments * scales[..., 0], self.design.gradients(x, scaled), found.means
+        by_x, scales = np.zeros((*wanted.shape, len(x))), self._scaled.scales[:, None]
+        by_x[wanted] = self.design.gradients(x, Gradients(*(each[wanted][None] for each in found)))[0]
+        return moments * scales, by_x * scales[..., None], found.means
 
     def _adversary(self) -> Adversary:
         """Against the rule as it stands."""
