@@ -7,6 +7,8 @@ import os
 import shutil
 from contextlib import contextmanager
 
+from tests.service.running import eventually
+
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _FLAGS = (
     "--disable-gpu",
@@ -94,9 +96,12 @@ def chart_of(page, card):
 
 
 def plotted(page, card):
-    """A card's chart, as values by series."""
-    series = "canvas => Chart.getChart(canvas).data.datasets.map(one => [one.label, one.data])"
-    return dict(chart_of(page, card).evaluate(series))
+    """A card's chart, as values by series. It is found and read in one step, since new points replace it."""
+    series = """title => [...document.querySelectorAll(".card :is(h2, h3)")]
+        .filter(heading => heading.textContent === title)
+        .map(heading => heading.closest(".card").querySelector("chart-box"))
+        .find(Boolean)?.chart.data.datasets.map(one => [one.label, one.data])"""
+    return dict(eventually(lambda: page.evaluate(series, card)))
 
 
 def rows(page, table):

@@ -1,6 +1,7 @@
 """A frontier as a job. Its policies, and the problem that simulation needs, are the job's files.
 
-Over several periods each end of the frontier is a part, and then each point. Any worker may take any part.
+Over several periods each end of the frontier is a part, and then each point. Any worker may take any part. The points
+go from last to first: high returns take longest, and a short last part leaves the other workers little to wait for.
 """
 
 import time
@@ -63,8 +64,8 @@ class FrontierWork(Work):
 
     def run_part(self, index: int, earlier: Sequence[bytes], progress: Progress) -> bytes:
         """Two lines of JSON: the point and the time taken, and then the plans."""
-        started, point, place = time.perf_counter(), None, index - len(_ENDS)
-        if place < 0:
+        started, point, place = time.perf_counter(), None, self._place(index)
+        if index < len(_ENDS):
             plans: Any = [dump_solution(_ENDS[index].solve(self._solver.solver())), self._solver.report().model_dump()]
         else:
             ends, plans = self._known_ends(earlier), None
@@ -77,7 +78,7 @@ class FrontierWork(Work):
 
     def preview(self, index: int, output: bytes) -> dict[int, BaseModel]:
         point, _ = _line(output, 0)
-        return {} if point is None else {index - len(_ENDS): Point.model_validate(point)}
+        return {} if point is None else {self._place(index): Point.model_validate(point)}
 
     def finish(self, outputs: Sequence[bytes], progress: Progress) -> JobOutput:
         frontier = self._gathered(outputs) if outputs else solve_prepared(self._solver.prepared, progress)
@@ -85,11 +86,14 @@ class FrontierWork(Work):
         files = {policy_file(name): dump_policy(policy) for name, policy in frontier.policies.items()}
         return JobOutput(frontier.result, {**files, PROBLEM_FILE: dump_problem(frontier.problem)})
 
+    def _place(self, part: int) -> int:
+        return len(self.parts) - 1 - part
+
     def _gathered(self, outputs: Sequence[bytes]) -> Frontier:
         points, seconds = zip(*(_line(output, 0) for output in outputs), strict=True)
         plans = ((point, _line(output, 1)) for point, output in zip(points, outputs, strict=True) if point)
         solved = [SolvedPoint(Point.model_validate(point), plan and load_solution(plan)) for point, plan in plans]
-        return gather(self._solver, self._known_ends(outputs), solved, sum(seconds))
+        return gather(self._solver, self._known_ends(outputs), solved[::-1], sum(seconds))
 
     def _known_ends(self, outputs: Sequence[bytes]) -> Ends:
         if self._ends is None:
