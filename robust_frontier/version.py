@@ -5,7 +5,7 @@ from robust_frontier.errors import FormatError
 __version__ = "1.1.0"
 
 # Part of every job id. Raise it whenever the same request would give other figures or another policy.
-ALGORITHM_VERSION = 2
+ALGORITHM_VERSION = 3
 
 
 def require_version(found: object, known: int, what: str) -> None:

@@ -22,12 +22,13 @@ _ALWAYS_LISTED, _LISTED_PERIODS = 81, 3_000
 _LEANS = (0.3, 2.0)
 # This many of the worst members by each figure move along their slopes.
 _FOLLOWED = 3
-# A fitted rule leaves many assets all but tied for the last of the budget. This many members break those ties at
-# random, by moving each exposure by about this share.
-_TIES, _NOISE = 8, 0.15
+# A fitted rule leaves many assets all but tied for the last of the budget. This many members, or twice as many in a
+# wide family, break those ties at random, by moving each exposure by about this share.
+_TIES, _NOISE = 4, 0.15
 # Past this width a family is wide. A thorough search then takes
-# more random starts, between these numbers, and up to so many assets it tries every pair of changes.
-WIDE, _SCATTERED, _MOST_PAIRED = 0.28, (16, 160), 12
+# more random starts, between these numbers, and up to so many assets it tries every pair of changes
+# from several of the worst members.
+WIDE, _SCATTERED, _MOST_PAIRED, _PAIRED_STARTS = 0.28, (16, 160), 12, 6
 
 
 def members(problem: Problem) -> tuple[ReturnModel, ...] | None:
@@ -114,7 +115,7 @@ class Adversary:
         return self._slopes[loss, model.name]
 
     def _search(self, family: BudgetFamily, directions: Matrix | None, thorough: bool) -> None:
-        centre = np.zeros((1, family.shifts.shape[1]))
+        centre, wide = np.zeros((1, family.shifts.shape[1])), width_of(family) > WIDE
         if thorough or not self._seen:
             # Feedback can make either the poorest or the richest market the riskiest.
             exposure = -self.slopes(family.member(centre[0]), 1)
@@ -128,19 +129,22 @@ class Adversary:
                 [family.member(family.worst_signs(exposure + lean * each)) for lean in _LEANS for each in leanings]
             )
         exposure = -self.slopes(self._worst(1, 1)[0], 1)
-        noise = np.random.default_rng([SEED, len(self._seen)]).normal(1.0, _NOISE, (_TIES, centre.size))
+        noise = np.random.default_rng([SEED, len(self._seen)]).normal(1.0, _NOISE, (_TIES * (1 + wide), centre.size))
         self.losses([family.member(family.worst_signs(exposure * each)) for each in noise])
         width = width_of(family) * thorough
         if thorough:
             self.losses(_scattered(family, int(np.clip(_SCATTERED[0] * (width / WIDE) ** 2, *_SCATTERED))))
             search(family, _Loss(self, family, 0), centre)
         for loss in (0, 1):
-            followed = [family.worst_signs(-self.slopes(each, loss)) for each in self._worst(loss, _FOLLOWED)]
+            followed = [
+                family.worst_signs(-self.slopes(each, loss))
+                for each in self._worst(loss, _FOLLOWED if wide or thorough else 1)
+            ]
             self.losses([family.member(signs) for signs in followed])
             for start in self._worst(loss, _FOLLOWED if width > WIDE else 1):
                 search(family, _Loss(self, family, loss), family.signs(start)[None])
-            if width > WIDE and centre.size <= _MOST_PAIRED:
-                search(family, _Loss(self, family, loss), family.signs(self._worst(loss, 1)[0])[None], pairs=True)
+            for start in self._worst(loss, _PAIRED_STARTS if width > WIDE and centre.size <= _MOST_PAIRED else 0):
+                search(family, _Loss(self, family, loss), family.signs(start)[None], pairs=True)
 
     def _worst(self, loss: int, count: int) -> list[ReturnModel]:
         return [model for model, _ in sorted(self._seen.values(), key=lambda seen: -seen[1][loss])[:count]]

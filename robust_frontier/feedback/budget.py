@@ -42,11 +42,13 @@ class SampleBudget:
         """For `n_assets` sampled assets. `members` is the size of a listed ambiguity set."""
         path = problem.terms.periods * (n_assets + _OVERHEAD)
         models = members if members and members * path <= _FITTED_WHOLE else min(members or _MOST_MODELS, _MOST_MODELS)
+        work = _TRAINING_WORK
         if width_of(problem.ambiguity) > WIDE and models == _MOST_MODELS:
-            models = min(members or _IN_A_WIDE_FAMILY, _IN_A_WIDE_FAMILY)
+            # A rule that tells members apart can fit the noise of few paths, and hide the worst member in it.
+            models, work = min(members or _IN_A_WIDE_FAMILY, _IN_A_WIDE_FAMILY), 4 * work
         # A tail is a small part of the paths.
         more = 1 if problem.measure == "variance" else 2
-        paths = _power_of_two(more * _TRAINING_WORK / (models * path), 256 * more, 1024 * more)
+        paths = _power_of_two(more * work / (models * path), 256 * more, 1024 * more)
         replicate = _power_of_two(more * _MEASURING_WORK / (8 * min(models, 4) * path), 512 * more, 2048 * more)
         largest = _power_of_two(_MOST_MEASURING_WORK / (8 * min(models, 4) * path), replicate, 4 * replicate) * (
             more == 1

@@ -11,7 +11,7 @@ from robust_frontier.baselines.plans import Baselines
 from robust_frontier.feedback.grid_loops import bin_returns
 from robust_frontier.feedback.menu import Menu
 from robust_frontier.feedback.paths import TRAINING_STREAM
-from robust_frontier.feedback.sampling import NEAR, Draws
+from robust_frontier.feedback.sampling import Draws, reach_of
 from robust_frontier.model.ambiguity import BudgetFamily, Rivals
 from robust_frontier.model.compiled import buffer, compiled
 from robust_frontier.model.distributions import Lognormal
@@ -85,8 +85,7 @@ class SampledMarket:
         key = step, finer, smear, model.name
         if key not in self._kernels:
             draws, portfolios, safe = self.draws(), self.portfolios(step, finer), self.safe_growth
-            near = np.inf if isinstance(self._problem.ambiguity, BudgetFamily) else NEAR
-            pool = draws.pool(model, 1024 if self.is_stationary else 256, TRAINING_STREAM, near)
+            pool = draws.pool(model, 1024 if self.is_stationary else 256, TRAINING_STREAM, reach_of(self._problem))
             periods = np.unique(self.menu.regimes, return_index=True)[1] if self.is_stationary else range(len(safe))
             growth = [
                 portfolios[self.menu.regimes[t]][:, draws.assets] @ pool.relatives(t).T / safe[t] for t in periods

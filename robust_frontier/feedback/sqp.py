@@ -58,7 +58,7 @@ class Sqp:
     def __init__(self, constraints: LinearConstraints, curvature: Matrix, weights: Vector) -> None:
         self._constraints, self._weights = constraints, weights.copy()
         self._first_curvature, self._curvature = curvature, curvature.copy()
-        self._damping = 0.3
+        self._damping, self._stuck = 0.3, False
         self._penalties = np.zeros(2)
         self._active = np.zeros(0)
         self.multipliers = np.zeros((2, 0))
@@ -71,7 +71,9 @@ class Sqp:
         because worst cases curve away from their tangents.
         """
         recent, bests = deque([here], maxlen=_MEMORY), [here]
-        self.converged, self._damping = False, min(self._damping, 1.0)
+        start, self.converged = here, False
+        # After a run that found nothing better, the same damping would only repeat its steps.
+        self._damping = self._damping if self._stuck else min(self._damping, 1.0)
 
         def merit(at: Losses) -> float:
             return self._merit(at.values, targets)
@@ -104,6 +106,7 @@ class Sqp:
             here = trial if accepted else here
             recent.append(here)
             del bests[: -_PATIENCE - 1]
+        self._stuck = bests[-1] is start and not self.converged
         return bests[-1]
 
     def restore(self, losses: Evaluate, here: Losses, targets: Vector, allowed: float) -> Losses:
@@ -120,7 +123,7 @@ class Sqp:
         return here
 
     def shorten_steps(self) -> None:
-        self._damping = 1.0
+        self._damping = max(self._damping, 1.0) if self._stuck else 1.0
 
     def distance(self, one: Vector, other: Vector) -> float:
         """Squared, by the first curvature."""
@@ -142,8 +145,10 @@ class Sqp:
         x, values, gradients = here.x, here.values, here.gradients
         constraints, n, models = self._constraints, len(x), values.shape[1]
         worst = np.maximum(values.max(axis=1), targets)
+        # The dearer the return, the further a step would go before the risk's curvature stopped it.
+        price = min(self.multipliers[1].sum(), STEEPEST) if np.isfinite(targets[1]) else self._weights[1]
         hessian = np.zeros((n + 2, n + 2))
-        hessian[:n, :n] = self._curvature + damping * self._first_curvature
+        hessian[:n, :n] = self._curvature + damping * max(price / 5, 1.0) * self._first_curvature
         hessian[[n, n + 1], [n, n + 1]] = 1e-2
         rows = np.zeros((len(constraints.rows) + 2 * models, n + 2))
         rows[:, :n] = np.vstack([constraints.rows, gradients.reshape(2 * models, n)])

@@ -174,7 +174,7 @@ def trade(
     count, weights, wealth, gone = len(limits.lower), rows(scratch.matrices[WANTED]), held + cash, 1.0
     if limits.restricts:
         _admit(limits, weights, rows(scratch.matrices[ENTRIES]), scratch)
-    kept = _afford(frictions, before, wealth, weights, after)
+    kept = _afford(frictions, before, wealth, wealth, weights, after)
     if frictions.max_turnover < np.inf:
         exempt = where(cash >= 0, cash, cash / (frictions.dearest_sale - 1.0))
         allowed, needed = frictions.max_turnover * wealth + exempt, distance(after, before, count)
@@ -184,9 +184,9 @@ def trade(
             times(weights, 1.0, admitted, count)
             times(before, 1.0 / maximum(maximum(held, wealth), 1e-300), restored, count)
             _admit(limits, restored, weights, scratch)
-            _afford(frictions, before, wealth, restored, money)
-            gone = _cut(before, money, after, needed, allowed, 1e-7 * wealth, gone, weights, count)
-            _afford(frictions, before, wealth, weights, after)
+            _afford(frictions, before, wealth, wealth, restored, money)
+            gone, whole = _cut(before, money, after, needed, allowed, 1e-7 * wealth, gone, weights, count)
+            _afford(frictions, before, wealth, whole, weights, after)
     for i in range(count if anywhere(kept <= 0) else 0):
         wealth = wealth - frictions.sell[i] * before[i]
     return where(kept > 0, 0.0, minimum(wealth, 0.0)), gone
@@ -198,16 +198,18 @@ def _admit(limits: LimitArrays, weights: Rows, guide: Rows, scratch: Scratch) ->
     if len(limits.bounds):
         _repair_each(limits, weights, guide, scratch.of_path, scratch.of_rows)
         return
-    gap, above, below = 1.0, 1e-300, 1e-300
+    gap, room = 1.0, 1e-300
     for i in range(len(limits.lower)):
         weight = weights[i] = minimum(maximum(weights[i], limits.lower[i]), limits.upper[i])
         gap -= weight
-        above += maximum(guide[i] - weight, 0.0)
-        below += maximum(weight - guide[i], 0.0)
-    share = minimum(abs(gap) / where(gap > 0, above, below), 1.0)
+    if not anywhere(abs(gap) > 1e-14):
+        return
+    side = where(gap > 0, 1.0, -1.0)
     for i in range(len(limits.lower)):
-        room = guide[i] - weights[i]
-        weights[i] += where(room * gap > 0, room * share, 0.0)
+        room += maximum(side * (guide[i] - weights[i]), 0.0)
+    share = side * minimum(abs(gap) / room, 1.0)
+    for i in range(len(limits.lower)):
+        weights[i] += share * maximum(side * (guide[i] - weights[i]), 0.0)
 
 
 @subroutine
@@ -223,9 +225,9 @@ def _repair_each(limits: LimitArrays, weights: Rows, guide: Rows, of_path: Matri
 
 
 @inlined
-def _afford(frictions: Frictions, before: Rows, wealth: Lanes, weights: Rows, after: Rows) -> Lanes:
+def _afford(frictions: Frictions, before: Rows, wealth: Lanes, guess: Lanes, weights: Rows, after: Rows) -> Lanes:
     """The wealth that is kept `after` trading to `weights`, by Newton's method on the budget equation."""
-    kept, count = maximum(wealth, 0.0), len(frictions.buy)
+    kept, count = maximum(wealth if frictions.free else guess, 0.0), len(frictions.buy)
     for _ in range(0 if frictions.free else 20):
         earned, spent = wealth, 1.0
         for i in range(count):
@@ -233,7 +235,7 @@ def _afford(frictions: Frictions, before: Rows, wealth: Lanes, weights: Rows, af
             earned, spent = earned + rate * before[i], spent + rate * weights[i]
         last, kept = kept, maximum(earned / spent, 0.0)
         # The next step would be smaller by at least the rate of the costs.
-        if not anywhere((last - kept) * frictions.dearest_round_trip > 1e-8 * kept):
+        if not anywhere(abs(last - kept) * frictions.dearest_round_trip > 1e-8 * kept):
             break
     times(weights, kept, after, count)
     return kept
@@ -250,10 +252,11 @@ def _cut(
     gone: Lanes,
     weights: Rows,
     count: int,
-) -> Lanes:
+) -> tuple[Lanes, Lanes]:
     """Move `money` toward `after`, whose turnover is `needed`, as far as is `allowed`, and fill in its `weights`.
 
-    It gives the share of the way that was gone. Paths that have `gone` it all keep the limit anyway.
+    It gives the share of the way that was gone, and the money's sum. Paths that have `gone` it all keep the limit
+    anyway.
     """
     used, whole = distance(money, before, count), 0.0
     for round_ in range(8):
@@ -266,4 +269,4 @@ def _cut(
             moved = money[i] = money[i] + share * (after[i] - money[i])
             used, whole = used + abs(moved - before[i]), whole + moved
     times(money, 1.0 / whole, weights, count)
-    return gone
+    return gone, whole

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from robust_frontier.feedback.adversary import WIDE, width_of
 from robust_frontier.feedback.budget import SampleBudget
 from robust_frontier.feedback.measurement import Measurement, measure
 from robust_frontier.feedback.objective import ScaledTarget
@@ -53,12 +54,13 @@ class Validation:
             few = Paths(problem.terms, self.paths.draws, count, reach_of(problem))
             self._screened = models, measure(few, arrays, problem.risk, models, attempt)
         rough = self._screened[1]
-        close = rough.contenders(3)
+        close = rough.contenders(4 if width_of(problem.ambiguity) > WIDE else 3)
         finer = measure(self.paths, arrays, problem.risk, [models[place] for place in close.tolist()], attempt)
         # Near models share their noise, so the others move as those do, and none becomes the worst by noise alone.
         values = rough.values.copy()
         values[:2] += (finer.values[:2] - values[:2, close]).mean(axis=1, keepdims=True)
-        values[0], values[1] = np.maximum(values[0], finer.returns.min()), np.minimum(values[1], finer.risks.max())
+        values[0] = np.maximum(values[0], np.nextafter(finer.returns.min(), np.inf))
+        values[1] = np.minimum(values[1], np.nextafter(finer.risks.max(), -np.inf))
         values[:, close] = finer.values
         return replace(rough, values=values, finest=close)
 

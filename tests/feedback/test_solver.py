@@ -1,5 +1,6 @@
 """Wide markets, families of models, forecasts by period and mandates."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from robust_frontier.model.returns import ReturnModel
 from robust_frontier.policy.policy import Policy
 from robust_frontier.targets import for_return
 from tests.feedback.helpers import assert_true_figures, between_ends, factor_market, fresh_paths, solver_of
-from tests.public_data import example
+from tests.public_data import ROOT, example
 
 
 def gain(solution, simple, target):
@@ -148,3 +149,15 @@ def test_a_mandate_that_neither_simple_plan_keeps():
         turnover = np.abs(date.after - date.before).sum(axis=1) / date.before.sum(axis=1)
         assert problem.terms.mandate.breach(date.weights).max() <= 1e-8
         assert turnover[~date.exceeded].max() <= 0.25 + 1e-7
+
+
+def test_the_top_end_converges_where_every_limit_binds():
+    request = json.loads((ROOT / "benchmarks" / "twelve-funds.json").read_text())
+    top = solver_of(request)[2].highest_return()
+    assert top.detail is None
+    assert top.figures.worst_case_return >= 0.0443
+
+
+def test_a_very_wide_family_does_as_well_as_in_release_1_0_0():
+    solver = solver_of(example("paper", periods=4, ambiguity={"type": "budget", "budget": 0, "diameter": 1.0}))[2]
+    assert solver.at_return(-0.014642).figures.worst_case_risk <= 1.005 * 0.086288
