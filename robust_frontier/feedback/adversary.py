@@ -22,13 +22,17 @@ _ALWAYS_LISTED, _LISTED_PERIODS = 81, 3_000
 _LEANS = (0.3, 2.0)
 # This many of the worst members by each figure move along their slopes.
 _FOLLOWED = 3
-# A fitted rule leaves many assets all but tied for the last of the budget. This many members, or twice as many in a
-# wide family, break those ties at random, by moving each exposure by about this share.
-_TIES, _NOISE = 4, 0.15
+# A fitted rule leaves many assets all but tied for the last of the budget. This many members, and more in a wide
+# family, break those ties at random, by moving each exposure by about this share.
+_TIES, _WIDE_TIES, _NOISE = 4, 16, 0.15
 # Past this width a family is wide. A thorough search then takes
 # more random starts, between these numbers, and up to so many assets it tries every pair of changes
 # from several of the worst members.
 WIDE, _SCATTERED, _MOST_PAIRED, _PAIRED_STARTS = 0.28, (16, 160), 12, 6
+# Each start of a climb is the riskiest of this many random members, which lie about as far from the centre.
+_CANDIDATES = 4
+# A family of at most this many members for each start, and this many in all, is listed instead.
+_LISTED_PER_START, _MOST_LISTED = 300, 3**8
 
 
 def members(problem: Problem) -> tuple[ReturnModel, ...] | None:
@@ -89,6 +93,17 @@ class Adversary:
         models, losses = zip(*self._seen.values(), strict=True)
         return Ranking(models, np.array(losses).T)
 
+    def climb(self, starts: int) -> None:
+        """Search for risk from new random members. Those that a rule was fitted to are local optima already."""
+        family = self._problem.ambiguity
+        assert isinstance(family, BudgetFamily)
+        if every := listed(family, min(_LISTED_PER_START * starts, _MOST_LISTED)):
+            self.losses(every)
+            return
+        signs = np.array([family.signs(each) for each in _scattered(family, _CANDIDATES * starts, SEED + 1)])
+        for candidates in np.split(signs, starts):
+            search(family, _Loss(self, family, 0), candidates)
+
     def remember(self, models: Sequence[ReturnModel], losses: Matrix) -> None:
         self._seen |= {model.name: (model, each) for model, each in zip(models, losses.T, strict=True)}
 
@@ -129,7 +144,8 @@ class Adversary:
                 [family.member(family.worst_signs(exposure + lean * each)) for lean in _LEANS for each in leanings]
             )
         exposure = -self.slopes(self._worst(1, 1)[0], 1)
-        noise = np.random.default_rng([SEED, len(self._seen)]).normal(1.0, _NOISE, (_TIES * (1 + wide), centre.size))
+        ties = _WIDE_TIES if wide else _TIES
+        noise = np.random.default_rng([SEED, len(self._seen)]).normal(1.0, _NOISE, (ties, centre.size))
         self.losses([family.member(family.worst_signs(exposure * each)) for each in noise])
         width = width_of(family) * thorough
         if thorough:
@@ -166,9 +182,9 @@ class _Loss:
         return np.asarray(slopes * (signs - np.array([[-1.0], [0.0], [1.0]])))
 
 
-def _scattered(family: BudgetFamily, count: int) -> list[ReturnModel]:
+def _scattered(family: BudgetFamily, count: int, seed: int = SEED) -> list[ReturnModel]:
     """Random members, from nearly the centre to the corners."""
-    generator, signs = np.random.default_rng(SEED), np.array([[-1.0], [0.0], [1.0]])
+    generator, signs = np.random.default_rng(seed), np.array([[-1.0], [0.0], [1.0]])
     tables = (
         signs * generator.normal(generator.normal(), 1.0, family.shifts.shape[1]) + charge * signs**2
         for charge in np.linspace(0.0, 1.5, count)

@@ -42,10 +42,11 @@ class SampleBudget:
         """For `n_assets` sampled assets. `members` is the size of a listed ambiguity set."""
         path = problem.terms.periods * (n_assets + _OVERHEAD)
         models = members if members and members * path <= _FITTED_WHOLE else min(members or _MOST_MODELS, _MOST_MODELS)
-        work = _TRAINING_WORK
-        if width_of(problem.ambiguity) > WIDE and models == _MOST_MODELS:
-            # A rule that tells members apart can fit the noise of few paths, and hide the worst member in it.
-            models, work = min(members or _IN_A_WIDE_FAMILY, _IN_A_WIDE_FAMILY), 4 * work
+        wide = width_of(problem.ambiguity) > WIDE
+        if wide and models == _MOST_MODELS:
+            models = min(members or _IN_A_WIDE_FAMILY, _IN_A_WIDE_FAMILY)
+        # A rule that tells members apart can fit the noise of few paths, and hide the worst member in it.
+        work = _TRAINING_WORK * (4 if wide else 1)
         # A tail is a small part of the paths.
         more = 1 if problem.measure == "variance" else 2
         paths = _power_of_two(more * work / (models * path), 256 * more, 1024 * more)
@@ -55,7 +56,7 @@ class SampleBudget:
         )
         return cls(
             models,
-            4 * _MOST_MODELS,
+            2 * max(models, 2 * _MOST_MODELS),
             paths,
             int(np.clip(_SEARCH_WORK // (models * paths * path), 12, 120)),
             512 if more == 1 else replicate,

@@ -41,6 +41,8 @@ def calibrated(
     for attempt in range(_MOST_ATTEMPTS):
         if blended is None:
             models = listed or (search.suspects() if isinstance(search, PathSearch) else search.models)
+        elif attempt > 1 and isinstance(search, PathSearch):
+            models = search.suspects_of(blended)
         rule = blended or search.rule
         measured = validation.measure(rule, models, attempt)
         miss, error = target.miss(measured.returns.min(), measured.risks.max()), scaled.target_error(measured.accuracy)

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from robust_frontier.arrays import Array, Mask, Matrix, Vector
-from robust_frontier.feedback.adversary import Adversary
+from robust_frontier.feedback.adversary import WIDE, Adversary, width_of
 from robust_frontier.feedback.backward import Gradients
 from robust_frontier.feedback.budget import SampleBudget
 from robust_frontier.feedback.design import ConstantWeights
@@ -28,6 +28,8 @@ SUSPECTS = 12
 _SETTLED = 3e-3
 # An extrapolated loss may be off by these shares of its move beside the worst loss, and of that one's move.
 _DOUBT, _COMMON_DOUBT = 0.5, 0.05
+# Up to this many training paths × periods × assets, four times as many new paths fit in memory beside them.
+_MOST_SEARCHED_ANEW = 1_000_000
 
 
 class PathSearch:
@@ -46,6 +48,7 @@ class PathSearch:
         self._problem, self._paths, self.design, self._scaled, self._budget = problem, paths, design, scaled, budget
         self.models, self._complete, self.converged = models, complete, False
         self._suspects = models
+        self._checked: tuple[ReturnModel, ...] = ()
         self._searched_at: Vector | None = None
         self._binding: dict[str, ReturnModel] = {}
         self._corrections = np.zeros((2, len(models)))
@@ -119,7 +122,23 @@ class PathSearch:
         if self._searched_at is None or self._sqp.distance(self._searched_at, self._here.x) > _UNMOVED:
             self._rank_again()
             self._challenge(thorough=True)
+        if self._suspects is not self._checked and (width := width_of(self._problem.ambiguity)) > WIDE:
+            self._suspects = self._checked = self._searched_further(width / WIDE)
         return self._suspects
+
+    def suspects_of(self, other: FeedbackRule) -> tuple[ReturnModel, ...]:
+        adversary = Adversary(self._problem, self._paths, self._paths.arrays_of(other), self._scaled.scales)
+        return adversary.rank(self._suspects).worst(len(self._suspects))
+
+    def _searched_further(self, times_wide: float) -> tuple[ReturnModel, ...]:
+        """The suspects of a wide family. In a very wide one the rule can hide the worst in the training paths."""
+        size = self._paths.count * self._problem.terms.periods * len(self._paths.draws.assets)
+        anew, adversary = times_wide > 2 and size <= _MOST_SEARCHED_ANEW, self._adversary()
+        if anew:
+            paths = TrainingPaths(self._problem, self._paths.draws, 4 * self._paths.count, self.rule)
+            adversary = Adversary(self._problem, paths, paths.arrays_of(self.rule), self._scaled.scales)
+        adversary.climb(min(int(4 * times_wide**2), self._budget.steps // 2))
+        return adversary.rank(self._suspects, thorough=anew).worst(len(self._suspects))
 
     def adjust(self, measured: Matrix, aim: ScaledTarget, allowed: float) -> None:
         """Take the `measured` losses (2, models) as the true ones here, and meet the target of `aim` by them."""

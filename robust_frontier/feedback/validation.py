@@ -21,7 +21,9 @@ from robust_frontier.spec.result import Accuracy
 # Standard errors as shares of the units: one that is small enough, and one that is worth more than the usual paths.
 _FINE, _WIDE = 1.5e-4, 7e-4
 _FEW_MODELS = 6
-# Screening takes this share of the usual paths, and no fewer than the second number.
+# The wider a family, the more of its members all but tie. Up to this many for each figure get all the paths.
+_MOST_CONTENDERS = 10
+# Screening takes this share of the paths, and no fewer than the second number.
 _SCREENING, _FEWEST = 8, 128
 
 
@@ -30,7 +32,6 @@ class Validation:
 
     def __init__(self, problem: Problem, draws: Draws, budget: SampleBudget) -> None:
         self.problem, self._budget = problem, budget
-        self._screened: tuple[Sequence[ReturnModel], Measurement] | None = None
         self.paths = Paths(problem.terms, draws, budget.pilot)
 
     def widen(self, accuracy: Accuracy, scaled: ScaledTarget) -> int:
@@ -48,13 +49,9 @@ class Validation:
         problem, arrays = self.problem, self.paths.arrays_of(rule)
         if len(models) <= _FEW_MODELS:
             return measure(self.paths, arrays, problem.risk, models, attempt)
-        if isinstance(problem.ambiguity, Rivals) or self._screened is None or self._screened[0] is not models:
-            # A family's members are screened once: calibration moves the rule too little to change their order.
-            count = max(self._budget.replicate // _SCREENING, _FEWEST)
-            few = Paths(problem.terms, self.paths.draws, count, reach_of(problem))
-            self._screened = models, measure(few, arrays, problem.risk, models, attempt)
-        rough = self._screened[1]
-        close = rough.contenders(4 if width_of(problem.ambiguity) > WIDE else 3)
+        few = Paths(problem.terms, self.paths.draws, max(self.paths.count // _SCREENING, _FEWEST), reach_of(problem))
+        rough = measure(few, arrays, problem.risk, models, attempt)
+        close = rough.contenders(min(3 + int(width_of(problem.ambiguity) / WIDE), _MOST_CONTENDERS))
         finer = measure(self.paths, arrays, problem.risk, [models[place] for place in close.tolist()], attempt)
         # Near models share their noise, so the others move as those do, and none becomes the worst by noise alone.
         values = rough.values.copy()

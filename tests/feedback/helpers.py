@@ -8,6 +8,9 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from robust_frontier.baselines.plans import Baselines
+from robust_frontier.feedback.measurement import measure
+from robust_frontier.feedback.paths import Paths
+from robust_frontier.feedback.sampling import Draws
 from robust_frontier.feedback.solver import FeedbackSolver
 from robust_frontier.intake.prepare import prepare
 from robust_frontier.policy.policy import Policy
@@ -54,6 +57,18 @@ def assert_true_figures(problem, solution, models, paths=2048):
         risk_error = np.hypot(risks.std(ddof=1) / 8**0.5, accuracy.risk_error)
         assert abs(np.mean(runs) - reported[model.name].expected_return) <= 5 * mean_error
         assert abs(np.std(runs) - reported[model.name].risk) <= 5 * risk_error
+
+
+def worst_of_all_members(problem, solution):
+    """The lowest return and highest risk in a budget family. All are screened, and the worst measured on new paths."""
+    members, assets = problem.ambiguity.members(), np.arange(problem.terms.n_assets)
+    draws = Draws(problem.nominal, assets, solution.weights)
+    few, many = Paths(problem.terms, draws, 512, np.inf), Paths(problem.terms, draws, 8192)
+    rule = few.arrays_of(solution.rule)
+    rough = measure(few, rule, problem.risk, members, attempt=50, replicates=2)
+    worst = np.union1d(np.argsort(rough.returns)[:15], np.argsort(-rough.risks)[:40])
+    fine = measure(many, rule, problem.risk, [members[place] for place in worst], attempt=50)
+    return fine.returns.min(), fine.risks.max()
 
 
 def factor_market(n_assets, seed=0):

@@ -7,15 +7,19 @@ import numpy as np
 import pytest
 
 from robust_frontier.baselines.plans import Baselines
-from robust_frontier.feedback.measurement import measure
-from robust_frontier.feedback.paths import Paths
-from robust_frontier.feedback.sampling import Draws
 from robust_frontier.feedback.solver import FeedbackSolver
 from robust_frontier.model.ambiguity import Rivals
 from robust_frontier.model.returns import ReturnModel
 from robust_frontier.policy.policy import Policy
 from robust_frontier.targets import for_return
-from tests.feedback.helpers import assert_true_figures, between_ends, factor_market, fresh_paths, solver_of
+from tests.feedback.helpers import (
+    assert_true_figures,
+    between_ends,
+    factor_market,
+    fresh_paths,
+    solver_of,
+    worst_of_all_members,
+)
 from tests.public_data import ROOT, example
 
 
@@ -61,10 +65,23 @@ def test_a_searched_family_is_as_bad_as_its_listed_members():
     solution = solver.at_return(target)
     assert (solver.report().worst_case, solver.report().models) == ("searched", None)
     assert gain(solution, baselines.fixed_mix, target) > 0.003
-    paths = Paths(problem.terms, Draws(problem.nominal, np.arange(7), solution.weights), 256)
-    listed = measure(paths, paths.arrays_of(solution.rule), problem.risk, problem.ambiguity.members(), 50, replicates=2)
-    assert solution.figures.worst_case_return == pytest.approx(listed.returns.min(), abs=2e-4)
-    assert solution.figures.worst_case_risk == pytest.approx(listed.risks.max(), rel=0.003)
+    lowest, riskiest = worst_of_all_members(problem, solution)
+    assert solution.figures.worst_case_return == pytest.approx(lowest, abs=2e-4)
+    assert solution.figures.worst_case_risk == pytest.approx(riskiest, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("seed", "budget", "diameter", "cost", "share"),
+    [(5, 2, 0.22, 0.002, 0.3), (14, 1, 0.7, 0.001, 0.15)],
+    ids=["no local search reaches the riskiest", "calibration changes which are worst"],
+)
+def test_a_wide_family_is_as_bad_as_its_listed_members(seed, budget, diameter, cost, share):
+    request = {"market": factor_market(7, seed), "periods": 6, "costs": {"buy": cost, "sell": cost}}
+    problem, _, solver = solver_of(request | {"ambiguity": {"type": "budget", "budget": budget, "diameter": diameter}})
+    solution = solver.at_return(between_ends(solver, share))
+    figures, (lowest, riskiest) = solution.figures, worst_of_all_members(problem, solution)
+    assert figures.worst_case_return == pytest.approx(lowest, abs=5 * figures.accuracy.return_error)
+    assert figures.worst_case_risk == pytest.approx(riskiest, rel=0.003)
 
 
 def test_a_small_family_is_enumerated():
