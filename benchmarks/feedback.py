@@ -52,7 +52,8 @@ def _beside(name: str, request: dict[str, Any], release: Path) -> list[object]:
     changes = ours[risky, 1] / theirs[risky, 1] - 1
     errors = np.median(ours[simulated, 3] / theirs[simulated, 3])
     times = duration(old["seconds"]), duration(new["seconds"]), old["seconds"] / new["seconds"]
-    return [name, len(theirs), *times, f"{changes.max():+.2%}", f"{changes[len(changes) // 2]:+.2%}", float(errors)]
+    summary = (f"{each:+.2%}" for each in (changes.max(), changes[len(changes) // 2], changes.mean(), changes.min()))
+    return [name, len(theirs), *times, *summary, float(errors)]
 
 
 def _frontiers(release: Path) -> Iterator[list[object]]:
@@ -90,16 +91,8 @@ def run() -> None:
         )
         with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
-        header = [
-            "Request",
-            "Points",
-            "1.0.0",
-            "This",
-            "Ratio",
-            "Largest change in risk",
-            "In the middle",
-            "Error ratio",
-        ]
+        risks = "Change in risk: at worst", "In the middle", "On average", "At best"
+        header = ["Request", "Points", "1.0.0", "This", "Ratio", *risks, "Error ratio"]
         print_table("Frontiers", header, _frontiers(Path(folder)))
         header = ["Backtest", "Plans", "1.0.0", "This", "Ratio", "Least gain in a plan's return"]
         print_table("Backtests of plans for 6 months, with costs", header, _backtests(Path(folder)))
