@@ -1,14 +1,17 @@
 """Dynamic frontiers and backtests, beside release 1.0.0 in the same run: `python -m benchmarks feedback`.
 
 Both run in fresh processes on one thread, after a warm-up that loads them and reads any prices. Release 1.0.0 comes
-from git's history.
+from git's history. A shared machine's speed drifts, so the two take turns on one core, and each counts its own
+processor time.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tarfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -36,10 +39,12 @@ def measured(code: Path, job: dict[str, Any]) -> dict[str, Any]:
 
 
 def _both(release: Path, job: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The release's run, and the median of ours from just before and after it: a machine's speed drifts."""
-    runs = [measured(code, job) for code in (ROOT, ROOT, release, ROOT, ROOT)]
-    old = runs.pop(2)
-    return old, runs[0] | {"seconds": float(np.median([each["seconds"] for each in runs]))}
+    """The release's run, and the mean of ours while it lasted."""
+    with ThreadPoolExecutor(1) as thread:
+        old, runs = thread.submit(measured, release, job), [measured(ROOT, job)]
+        while not old.done():
+            runs.append(measured(ROOT, job))
+    return old.result(), runs[0] | {"seconds": float(np.mean([each["seconds"] for each in runs]))}
 
 
 def _beside(name: str, request: dict[str, Any], release: Path) -> list[object]:
@@ -85,6 +90,8 @@ def _backtests(release: Path) -> Iterator[list[object]]:
 
 
 def run() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with TemporaryDirectory() as folder:
         archive = subprocess.run(
             ["git", "archive", RELEASE, "robust_frontier"], cwd=ROOT, capture_output=True, check=True

@@ -30,7 +30,7 @@ def main() -> None:
         )
     job: dict[str, Any] = json.load(sys.stdin)
     dataset = read_files([job["prices"]]) if "prices" in job else None
-    started = time.perf_counter()
+    started = time.process_time()
     if dataset is None:
         found = solve(job["frontier"]).result.points
         points = [
@@ -40,7 +40,7 @@ def main() -> None:
     else:
         result = Backtest(job["backtest"] | {"dataset": dataset.id}, {dataset.id: dataset}.get).run()
         points = [[each.worst_case_return, each.worst_case_risk] for each in result.strategies[0].plans]
-    seconds, status = time.perf_counter() - started, Path("/proc/self/status")
+    seconds, status = time.process_time() - started, Path("/proc/self/status")
     peak = [line.split()[1] for line in (status.read_text().splitlines() if status.exists() else []) if "VmHWM" in line]
     json.dump(
         {"seconds": seconds, "points": points, "megabytes": int(peak[0]) * 1024 / 1e6 if peak else 0.0}, sys.stdout

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robust_frontier.arrays import Array
+from robust_frontier.model.lanes import LANES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -87,7 +88,7 @@ def _cache_folder(functions: list[Callable[..., Any]]) -> str:
     """Numba notices a change only in a loop's own file, so the folder is named after every file that it draws on."""
     try:
         files = {*map(Path, map(inspect.getfile, functions)), *Path(__file__).parent.glob("lanes*.py")}
-        sources = b"".join(each.read_bytes() for each in sorted(files))
+        sources = b"".join(each.read_bytes() for each in sorted(files)) + bytes([LANES])
         base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(base, "robust-frontier", hashlib.sha256(sources).hexdigest()[:16])
         folder.mkdir(parents=True, exist_ok=True)

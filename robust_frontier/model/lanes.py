@@ -12,7 +12,9 @@ import numpy as np
 
 from robust_frontier.arrays import Array, Indices, Matrix, Vector
 
-LANES = 16
+# Two vector registers' worth. More would leave too few registers, and make the loops a sixth slower.
+_UNITS = np.show_config(mode="dicts").get("SIMD Extensions", {}).get("found", ())
+LANES = 16 if any(unit.startswith(("AVX512", "X86_V4")) for unit in _UNITS) else 8
 # `gather` and `scatter` move this many neighbouring columns.
 TILE = 4
 
