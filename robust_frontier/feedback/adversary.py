@@ -153,8 +153,7 @@ class Adversary:
             search(family, _Loss(self, family, 0), centre)
         for loss in (0, 1):
             followed = [
-                family.worst_signs(-self.slopes(each, loss))
-                for each in self._worst(loss, _FOLLOWED if wide or thorough else 1)
+                family.worst_signs(-self.slopes(each, loss)) for each in self._worst(loss, _FOLLOWED if thorough else 1)
             ]
             self.losses([family.member(signs) for signs in followed])
             for start in self._worst(loss, _FOLLOWED if width > WIDE else 1):

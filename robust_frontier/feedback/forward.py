@@ -153,7 +153,8 @@ def follow(
             expected = 0.0
             for i in range(count):
                 expected += (pool.means[kind, i] + shift[i]) * active[i]
-            surprise, variance = held - level - expected, _variance(covariance, active, rows(tape.weighed[now, kept]))
+            surprise = held - level - expected
+            variance = _variance(covariance, active, rows(tape.weighed[now, kept]), dates > 1)
             variance = variance if len(covariance) else surprise * surprise
             linear, crossed = linear + surprise, crossed + expected * surprise
             squared += surprise * surprise - variance
@@ -188,12 +189,12 @@ def _compound(holdings: Rows, relatives: Rows, grown: Rows, count: int) -> Lanes
 
 
 @inlined
-def _variance(covariance: Matrix, active: Rows, weighed: Rows) -> Lanes:
-    """It fills in the product `weighed`, a tile at a time."""
+def _variance(covariance: Matrix, active: Rows, weighed: Rows, whole: bool) -> Lanes:
+    """It fills in the product `weighed`, a tile at a time. Unless that is wanted `whole`, half the matrix will do."""
     for i in range(0, covariance.shape[1], TILE):
         a = b = c = d = 0.0
-        for j in range(len(covariance)):
-            row, each = covariance[j], active[j]
+        for j in range(0 if whole else i, len(covariance)):
+            row, each = covariance[j], active[j] if whole or j < i + TILE else active[j] + active[j]
             a, b, c, d = a + row[i] * each, b + row[i + 1] * each, c + row[i + 2] * each, d + row[i + 3] * each
         weighed[i], weighed[i + 1], weighed[i + 2], weighed[i + 3] = a, b, c, d
     variance = 0.0

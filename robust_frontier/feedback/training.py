@@ -86,7 +86,7 @@ class PathSearch:
         rounds, excess, ranked_at = self._budget.steps // _STEPS_A_ROUND, 0.0, self._here.x
         for round_ in range(rounds):
             before = self.losses.max(axis=1)
-            self._descend(self._scaled, _STEPS_A_ROUND, max(excess / 2, _SETTLED / 3))
+            self._descend(self._scaled, _STEPS_A_ROUND, max(excess, _SETTLED / 3))
             if self._sqp.distance(ranked_at, self._here.x) > _FAR:
                 self._rank_again()
                 ranked_at = self._here.x
