@@ -32,7 +32,7 @@ WIDE, _SCATTERED, _MOST_PAIRED, _PAIRED_STARTS = 0.28, (16, 160), 12, 6
 # Each start of a climb is the riskiest of this many random members, which lie about as far from the centre.
 _CANDIDATES = 4
 # A family of at most this many members for each start, and this many in all, is listed instead.
-_LISTED_PER_START, _MOST_LISTED = 300, 3**8
+_LISTED_PER_START, _MOST_LISTED = 800, 3**8
 
 
 def members(problem: Problem) -> tuple[ReturnModel, ...] | None:

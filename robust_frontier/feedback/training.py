@@ -48,7 +48,7 @@ class PathSearch:
         self._problem, self._paths, self.design, self._scaled, self._budget = problem, paths, design, scaled, budget
         self.models, self._complete, self.converged = models, complete, False
         self._suspects = models
-        self._checked: tuple[ReturnModel, ...] = ()
+        self._searched_further_at: Vector | None = None
         self._searched_at: Vector | None = None
         self._binding: dict[str, ReturnModel] = {}
         self._corrections = np.zeros((2, len(models)))
@@ -122,8 +122,10 @@ class PathSearch:
         if self._searched_at is None or self._sqp.distance(self._searched_at, self._here.x) > _UNMOVED:
             self._rank_again()
             self._challenge(thorough=True)
-        if self._suspects is not self._checked and (width := width_of(self._problem.ambiguity)) > WIDE:
-            self._suspects = self._checked = self._searched_further(width / WIDE)
+        # So many members of a wide family all but tie that any move can change the worst.
+        if self._here.x is not self._searched_further_at and (width := width_of(self._problem.ambiguity)) > WIDE:
+            self._settle()
+            self._suspects, self._searched_further_at = self._searched_further(width / WIDE), self._here.x
         return self._suspects
 
     def suspects_of(self, other: FeedbackRule) -> tuple[ReturnModel, ...]:

@@ -71,12 +71,12 @@ def test_a_searched_family_is_as_bad_as_its_listed_members():
 
 
 @pytest.mark.parametrize(
-    ("seed", "budget", "diameter", "cost", "share"),
-    [(5, 2, 0.22, 0.002, 0.3), (14, 1, 0.7, 0.001, 0.15)],
-    ids=["no local search reaches the riskiest", "calibration changes which are worst"],
+    ("market", "periods", "budget", "diameter", "cost", "share"),
+    [((7, 5), 6, 2, 0.22, 0.002, 0.3), ((8, 13), 5, 2, 0.24, 0, 0.15), ((7, 14), 6, 1, 0.7, 0.001, 0.15)],
+    ids=["no local search reaches the riskiest", "nor with 8 assets", "calibration changes which are worst"],
 )
-def test_a_wide_family_is_as_bad_as_its_listed_members(seed, budget, diameter, cost, share):
-    request = {"market": factor_market(7, seed), "periods": 6, "costs": {"buy": cost, "sell": cost}}
+def test_a_wide_family_is_as_bad_as_its_listed_members(market, periods, budget, diameter, cost, share):
+    request = {"market": factor_market(*market), "periods": periods, "costs": {"buy": cost, "sell": cost}}
     problem, _, solver = solver_of(request | {"ambiguity": {"type": "budget", "budget": budget, "diameter": diameter}})
     solution = solver.at_return(between_ends(solver, share))
     figures, (lowest, riskiest) = solution.figures, worst_of_all_members(problem, solution)
